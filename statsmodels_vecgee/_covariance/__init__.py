@@ -1,0 +1,1 @@
+"""From scores and a bread to each sandwich covariance and its degrees of freedom."""

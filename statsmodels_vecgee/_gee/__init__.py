@@ -1,0 +1,1 @@
+"""The GEE models and their results."""

@@ -1,0 +1,1 @@
+"""Tests, regions, intervals and tables, from parameters and a covariance."""

@@ -1,0 +1,117 @@
+"""Linear hypotheses, from strings in the parameters' names or from matrices."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from patsy import DesignInfo, PatsyError
+
+from .._messages import choose, unknown
+from .._typing import Array
+from .labels import Labels
+
+
+@dataclass(frozen=True)
+class Hypothesis:
+    """``matrix @ params = values``."""
+
+    matrix: Array
+    values: Array
+
+    def describe(self, names: Sequence[str]) -> list[str]:
+        """Each row as text."""
+        rows = []
+        for row, value in zip(self.matrix, self.values):
+            text = ""
+            for j in np.flatnonzero(row):
+                sign = (" - " if text else "-") if row[j] < 0 else (" + " if text else "")
+                factor = "" if abs(row[j]) == 1 else f"{abs(row[j]):g} * "
+                text += sign + factor + names[j]
+            rows.append(text + (f" = {value:g}" if value else ""))
+        return rows
+
+
+def places(labels: Labels) -> dict[str, int]:
+    """Every name that a parameter answers to.
+
+    Beside its own, a shared one answers to ``component:term``, and with one component each
+    answers to its bare term.
+    """
+    known = {name: j for j, name in enumerate(labels.param_names)}
+    for section in labels.sections:
+        for column, place in zip(section.columns, section.index):
+            known.setdefault(f"{section.name}:{column}", place)
+            if len(labels.sections) == 1 and not _is_number(column):
+                known.setdefault(column, place)
+    return known
+
+
+def locate(labels: Labels, names: Any) -> list[int]:
+    """The places of parameters given by name or by number."""
+    known = places(labels)
+    everything = range(len(labels.param_names))
+    return [
+        known[choose("parameter", name, known)] if isinstance(name, str) else everything[name]
+        for name in ([names] if isinstance(names, str | int | np.integer) else names)
+    ]
+
+
+def parse(labels: Labels, given: Any) -> Hypothesis:
+    """A string, a list of strings, a dict, a matrix, or a (matrix, values) pair."""
+    p = len(labels.param_names)
+    if isinstance(given, Mapping):
+        matrix, values = np.eye(p)[locate(labels, list(given))], list(given.values())
+    elif isinstance(given, str) or (
+        isinstance(given, list | tuple) and given and all(isinstance(x, str) for x in given)
+    ):
+        matrix, values = _from_text(labels, [given] if isinstance(given, str) else list(given))
+    elif hasattr(given, "coefs"):
+        matrix, values = given.coefs, given.constants
+    elif isinstance(given, tuple) and len(given) == 2 and np.ndim(given[0]):
+        matrix, values = given
+    else:
+        matrix, values = given, 0.0
+    if isinstance(matrix, pd.Series):
+        matrix = matrix.to_frame().T
+    if isinstance(matrix, pd.DataFrame) and all(isinstance(c, str) for c in matrix.columns):
+        matrix = matrix.to_numpy(float) @ np.eye(p)[locate(labels, list(matrix.columns))]
+    matrix = np.atleast_2d(np.asarray(matrix, dtype=float))
+    constants = np.asarray(values, dtype=float).ravel()
+    if matrix.ndim != 2 or matrix.shape[1] != p or not len(matrix):
+        raise ValueError(
+            f"A hypothesis needs one column for each of the {p} parameters, and at least one "
+            f"row; this one has shape {matrix.shape}."
+        )
+    if len(constants) not in (1, len(matrix)):
+        raise ValueError(f"The hypothesis has {len(matrix)} rows but {len(constants)} values.")
+    if not (np.isfinite(matrix).all() and np.isfinite(constants).all()):
+        raise ValueError("The hypothesis holds a missing or infinite number.")
+    return Hypothesis(matrix, np.broadcast_to(constants, len(matrix)).copy())
+
+
+def _from_text(labels: Labels, texts: list[str]) -> tuple[Array, Array]:
+    """Names may hold any character, so they become plain tokens before patsy sees them."""
+    known = places(labels)
+    names = "|".join(map(re.escape, sorted(known, key=len, reverse=True)))
+    pattern = re.compile(rf"(?<![\w.:])(?:{names})(?![\w.:\[(])")
+    tokens = [f"\0{j}\0" for j in range(len(labels.param_names))]
+    coded = [pattern.sub(lambda found: tokens[known[found[0]]], text) for text in texts]
+    for text in coded:
+        rest = re.sub(r"\0\d+\0|(?<![\w.:])[\d.]+(?:[eE][-+]?\d+)?(?![\w:])", ",", text)
+        for word in re.split(r"[-+*/=,]", rest):
+            if word.strip("() \t\n"):
+                raise ValueError(unknown("parameter", word.strip(), known))
+    try:
+        constraint = DesignInfo(tokens).linear_constraint(coded)
+    except PatsyError as error:
+        raise ValueError(f"Cannot read the hypothesis {texts}: {error.message}.") from None
+    return constraint.coefs, constraint.constants
+
+
+def _is_number(text: str) -> bool:
+    return re.fullmatch(r"[-+\d./eE ]+", text) is not None and any(c.isdigit() for c in text)

@@ -1,0 +1,173 @@
+"""Summary tables as text, HTML, LaTeX and CSV, with users' names kept as text in each."""
+
+from __future__ import annotations
+
+import csv
+import html
+import io
+import re
+import textwrap
+from collections.abc import Sequence
+from typing import Any
+
+from statsmodels.iolib import summary, summary2
+from statsmodels.iolib.table import SimpleTable
+
+_WIDTH = 78
+_NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?|-?inf")
+_LATEX = str.maketrans(
+    {c: "\\" + c for c in "&%$#_{}"}
+    | {c: "{" + c + "}" for c in "[]*"}
+    | {
+        "\\": r"\textbackslash{}",
+        "~": r"\textasciitilde{}",
+        "^": r"\textasciicircum{}",
+        "<": r"\textless{}",
+        ">": r"\textgreater{}",
+        "|": r"\textbar{}",
+        "\n": " ",
+    }
+)
+
+
+def _csv(rows: Sequence[Sequence[str]]) -> str:
+    """A leading apostrophe stops a spreadsheet from running a name as a formula."""
+    out = io.StringIO()
+    csv.writer(out, lineterminator="\n").writerows(
+        [
+            "'" + cell
+            if cell.lstrip().startswith(tuple("=+-@")) and not _NUMBER.fullmatch(cell)
+            else cell
+            for cell in row
+        ]
+        for row in rows
+    )
+    return out.getvalue()
+
+
+class Table(SimpleTable):
+    """Rows of strings. With ``header`` the first names the columns; without, they are facts."""
+
+    def __init__(self, title: str, rows: Sequence[Sequence[str]], header: bool = True) -> None:
+        super().__init__([list(row) for row in rows], title=title)
+        self._rows = [list(row) for row in rows]
+        self._header = header
+        self._left = [j == 0 if header else j % 2 == 0 for j in range(len(rows[0]))]
+
+    def _widths(self) -> list[int]:
+        return [max(map(len, column)) + 2 * (j > 0) for j, column in enumerate(zip(*self._rows))]
+
+    def as_text(self, width: int = _WIDTH, **_: Any) -> str:
+        widths = self._widths()
+        width = max(width, sum(widths))
+        spare = width - sum(widths)
+        right = [j for j, left in enumerate(self._left) if not left]
+        for j in right:
+            widths[j] += min(spare // len(right), 5 if self._header else spare)
+        widths[0] += width - sum(widths)
+        lines = [
+            "".join(
+                ("  " * (j > 0) + cell).ljust(w) if left else cell.rjust(w)
+                for j, (cell, w, left) in enumerate(zip(row, widths, self._left))
+            ).rstrip()
+            for row in self._rows
+        ]
+        if self._header:
+            title = textwrap.wrap(self.title, width, break_long_words=False, break_on_hyphens=False)
+            lines = [*title, "-" * width, *lines]
+        else:
+            lines = [self.title.center(width).rstrip(), "=" * width, *lines]
+        return "\n".join([*lines, "=" * width])
+
+    def as_html(self, **_: Any) -> str:
+        lines = ['<table class="simpletable">', f"<caption>{html.escape(self.title)}</caption>"]
+        for i, row in enumerate(self._rows):
+            cells = []
+            for cell, left in zip(row, self._left):
+                tag = "th" if left or (self._header and i == 0) else "td"
+                side = "left" if left else "right"
+                cells.append(f'<{tag} style="text-align:{side}">{html.escape(cell)}</{tag}>')
+            lines.append("<tr>" + "".join(cells) + "</tr>")
+        return "\n".join([*lines, "</table>"])
+
+    def as_latex_tabular(self, center: bool = True, **_: Any) -> str:
+        rows = [" & ".join(cell.translate(_LATEX) for cell in row) + r" \\" for row in self._rows]
+        if self._header:
+            rows.insert(1, r"\hline")
+        columns = "".join("l" if left else "r" for left in self._left)
+        lines = [
+            rf"\textbf{{{self.title.translate(_LATEX)}}}\par\nopagebreak\smallskip",
+            rf"\begin{{tabular}}{{{columns}}}",
+            r"\hline",
+            *rows,
+            r"\hline",
+            r"\end{tabular}",
+        ]
+        return "\n".join([r"\begin{center}", *lines, r"\end{center}"] if center else lines)
+
+    def as_csv(self, **_: Any) -> str:
+        return _csv([[self.title], *self._rows])
+
+
+class _Rendered:
+    """Renders tables and notes."""
+
+    _parts: list[Table]
+    _notes: list[str]
+
+    def as_text(self) -> str:
+        width = max(_WIDTH, *(sum(table._widths()) for table in self._parts))
+        notes = [textwrap.fill(note, width, break_on_hyphens=False) for note in self._notes]
+        return "\n".join([*(table.as_text(width) for table in self._parts), *notes])
+
+    def as_html(self) -> str:
+        notes = [f"<p>{html.escape(note)}</p>" for note in self._notes]
+        return "\n".join([*(table.as_html() for table in self._parts), *notes])
+
+    def as_latex(self, label: str = "") -> str:
+        parts = [table.as_latex_tabular() for table in self._parts]
+        parts += [rf"\label{{{label}}}"] if label else []
+        return "\n\n".join([*parts, *(note.translate(_LATEX) for note in self._notes)])
+
+    def as_csv(self) -> str:
+        notes = _csv([[note] for note in self._notes])
+        return "\n".join([*(table.as_csv() for table in self._parts), notes])
+
+    def __repr__(self) -> str:
+        return self.as_text()
+
+
+class Summary(_Rendered, summary.Summary):
+    """statsmodels' ``Summary``, for tables that differ in width."""
+
+    def __init__(self, tables: list[Table], notes: list[str]) -> None:
+        super().__init__()
+        self.tables = self._parts = tables
+        self.extra_txt = "\n".join(notes) or None
+
+    @property
+    def _notes(self) -> list[str]:  # type: ignore[override]
+        return self.extra_txt.split("\n") if self.extra_txt else []
+
+
+class Summary2(_Rendered, summary2.Summary):
+    """statsmodels' second ``Summary``, whose ``tables`` are data frames."""
+
+    def __init__(self, title: str, float_format: str, notes: list[str]) -> None:
+        super().__init__()
+        self.title = title
+        self.extra_txt = self._notes = notes
+        self._float_format = float_format
+
+    @property
+    def _parts(self) -> list[Table]:  # type: ignore[override]
+        parts = []
+        for i, (frame, settings) in enumerate(zip(self.tables, self.settings)):
+            rows = [
+                [self._float_format % x if isinstance(x, float) else str(x) for x in row]
+                for row in frame.itertuples(index=settings["index"])
+            ]
+            if settings["header"]:
+                rows.insert(0, [""] * settings["index"] + [str(c) for c in frame.columns])
+            parts.append(Table("" if i else self.title, rows, settings["header"]))
+        return parts

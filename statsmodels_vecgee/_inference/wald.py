@@ -1,0 +1,65 @@
+"""The Wald statistic, with a rank that does not depend on units of measurement."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._typing import Array
+
+_REDUNDANT = 1e-11
+_SINGULAR = 1e-13
+
+
+@dataclass(frozen=True)
+class Reduced:
+    """Independent restrictions: orthonormal ``rows`` in whitened coordinates.
+
+    ``reduce`` maps the departures from the restrictions as given to departures from these.
+    """
+
+    rows: Array
+    reduce: Array
+
+    @classmethod
+    def of(cls, matrix: Array, basis: Array, departure: Array) -> Reduced:
+        rows = whitened_rows(matrix, basis)
+        size = np.linalg.norm(rows, axis=1)
+        if not size.all():
+            raise ValueError(
+                "The hypothesis has a restriction with nothing to test: the model's constraints "
+                "or shared coefficients already fix that quantity. Leave it out."
+            )
+        left, values, right = np.linalg.svd(rows / size[:, None], full_matrices=False)
+        rank = int((values > _REDUNDANT * values[0]).sum())
+        left, scaled = left[:, :rank], departure / size
+        if np.linalg.norm(scaled - left @ (left.T @ scaled)) > 1e-6 * (1 + np.linalg.norm(scaled)):
+            raise ValueError("The restrictions of the hypothesis contradict each other.")
+        return cls(right[:rank], (left / values[:rank]).T / size)
+
+    def precision_root(self, cov: Array, most: float) -> Array:
+        """A matrix P such that the Wald statistic of a departure d is ``|P d|²``."""
+        values, vectors = np.linalg.eigh(self.rows @ cov @ self.rows.T)
+        supported = min(most, (values > _SINGULAR * max(values[-1], typical(cov))).sum())
+        if supported < len(values):
+            raise ValueError(
+                f"The hypothesis has {len(values)} restrictions, but the sandwich has rank "
+                f"{supported:g} for them: there are too few clusters to test them jointly. "
+                "Test fewer restrictions."
+            )
+        return (vectors / np.sqrt(values)).T @ self.reduce
+
+
+def whitened_rows(matrix: Array, basis: Array) -> Array:
+    """Contrasts in whitened coordinates; exactly zero where constraints fix them."""
+    rows = matrix @ basis
+    rows[
+        np.linalg.norm(rows, axis=1) <= 1e-13 * np.linalg.norm(abs(matrix) @ abs(basis), axis=1)
+    ] = 0
+    return rows
+
+
+def typical(cov: Array) -> float:
+    """The size of a whitened variance, against which one may count as zero."""
+    return float(np.median(cov.diagonal()))

@@ -1,0 +1,72 @@
+"""Wording that errors and warnings share."""
+
+from __future__ import annotations
+
+import difflib
+import os
+import sys
+import warnings
+from collections.abc import Iterable
+from types import FrameType
+from typing import Any
+
+import numpy as np
+
+_PACKAGE = os.path.dirname(__file__) + os.sep
+
+
+def show(value: Any) -> str:
+    """A value as the user would type it, without NumPy's wrapping."""
+    if isinstance(value, tuple):
+        return "(" + ", ".join(map(show, value)) + ")"
+    if isinstance(value, np.number | np.bool_ | np.str_):
+        value = value.item()
+    return repr(value)
+
+
+def listing(values: Iterable[Any], most: int = 8) -> str:
+    """The first few values, quoted."""
+    values = list(values)
+    more = f" and {len(values) - most} more" if len(values) > most else ""
+    return ", ".join(map(show, values[:most])) + more
+
+
+def unknown(what: str, given: Any, valid: Iterable[Any]) -> str:
+    """The message for a name that is not among the valid ones, with the nearest."""
+    valid = list(valid)
+    lowered = {str(name).lower(): name for name in valid}
+    near = difflib.get_close_matches(str(given).lower(), list(lowered), n=1, cutoff=0.5)
+    hint = f" Did you mean {show(lowered[near[0]])}?" if near else ""
+    choices = f" Choose from {listing(valid, 12)}." if valid else ""
+    return f"Unknown {what} {show(given)}.{hint}{choices}"
+
+
+def choose(what: str, given: Any, valid: Iterable[str]) -> str:
+    """Return ``given`` if it is one of the valid names, and raise otherwise."""
+    valid = list(valid)
+    if not isinstance(given, str) or given not in valid:
+        raise ValueError(unknown(what, given, valid))
+    return given
+
+
+def reject_keywords(given: Iterable[str], valid: Iterable[str]) -> None:
+    """Raise for the first keyword that is not valid."""
+    valid = list(valid)
+    for name in given:
+        if name not in valid:
+            raise TypeError(unknown("keyword", name, valid))
+
+
+def check_alpha(alpha: float) -> None:
+    """Refuse a significance level outside (0, 1)."""
+    if not 0 < alpha < 1:
+        raise ValueError(f"alpha must lie between 0 and 1 (0.05 gives 95%), not {show(alpha)}.")
+
+
+def warn(message: str, category: type[Warning]) -> None:
+    """Warn at the caller's line, however deep in the package the cause lies."""
+    frame: FrameType | None = sys._getframe()
+    level = 1
+    while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, category, stacklevel=level)

@@ -1,0 +1,1 @@
+"""Fisher scoring, as sums over blocks of clusters."""

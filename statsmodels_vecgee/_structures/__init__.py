@@ -1,0 +1,1 @@
+"""Working structures: estimate dependence from residuals, and apply its inverse."""
