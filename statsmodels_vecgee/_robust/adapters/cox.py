@@ -1,0 +1,88 @@
+"""Proportional hazards, with the score residuals of Lin and Wei (1989)."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from statsmodels.duration.hazard_regression import PHRegResults
+
+from ..._typing import Array
+from ..describe import describe
+from ..design import orthonormal
+from ..equations import Escape, Fit
+from ..registry import adapts
+from ..separation import moved
+
+
+@adapts(PHRegResults)
+def cox(results: Any, information: str | None) -> Fit:
+    """statsmodels' own score residuals ignore Efron's ties, and are NaN outside all risk sets."""
+    model, params = results.model, np.array(results.params, dtype=float)
+    fields, strata = describe(results, len(params)), model.surv.stratum_rows
+    centered = np.zeros(model.exog.shape)
+    for rows in strata:
+        centered[rows] = model.exog[rows] - model.exog[rows[0]]
+    basis = orthonormal(centered, fields["param_names"])
+    design = centered @ basis
+    eta = centered @ params + (0 if model.offset is None else model.offset)
+    entry = np.zeros(len(eta)) if model.entry is None else model.entry
+    scores, bread = np.zeros(design.shape), np.zeros(basis.shape)
+    for rows in strata:
+        risk, failed = np.exp(eta[rows] - eta[rows].max()), model.status[rows] == 1
+        scores[rows], share = _stratum(
+            design[rows], risk, entry[rows], model.endog[rows], failed, model.ties == "efron"
+        )
+        bread += share
+    bread = (bread + bread.T) / 2
+    return Fit(
+        params,
+        scores,
+        bread,
+        groups=model.groups,
+        basis=basis,
+        escape=_monotone(design, bread, basis),
+        informative=True,
+        **fields,
+    )
+
+
+def _stratum(
+    x: Array, risk: Array, entry: Array, time: Array, failed: Array, efron: bool
+) -> tuple[Array, Array]:
+    """The score residuals and information. A row is at risk from ``entry`` to ``time``."""
+    times, ties = np.unique(time[failed], return_counts=True)
+    start, stop = np.searchsorted(times, entry), np.searchsorted(times, time, "right")
+    weighted = np.column_stack([risk, x * risk[:, None]])
+    changes = _sums(stop, weighted, len(times) + 1) - _sums(start, weighted, len(times) + 1)
+    at_risk = np.cumsum(changes[::-1], axis=0)[::-1][1:]
+    own = stop[failed] - 1
+
+    # One term for each failure. Under Efron's rule, tied failures leave the risk set by degrees.
+    when = np.repeat(np.arange(len(times)), ties)
+    gone = efron * (np.arange(len(when)) - (np.cumsum(ties) - ties)[when]) / ties[when]
+    totals = at_risk[when] - gone[:, None] * _sums(own, weighted[failed], len(times))[when]
+    means = totals[:, 1:] / totals[:, :1]
+    jumps = np.column_stack([np.ones(len(when)), means]) / totals[:, :1]
+
+    cumulative = np.cumsum(_sums(when + 1, jumps, len(times) + 1), axis=0)
+    exposure = cumulative[stop] - cumulative[start]
+    exposure[failed] -= _sums(when, jumps * gone[:, None], len(times))[own]
+    exposure *= risk[:, None]
+    scores = exposure[:, 1:] - x * exposure[:, :1]
+    scores[failed] += x[failed] - (_sums(when, means, len(times)) / ties[:, None])[own]
+    return scores, x.T @ (x * exposure[:, :1]) - means.T @ means
+
+
+def _sums(index: Array, values: Array, size: int) -> Array:
+    return np.column_stack([np.bincount(index, column, size) for column in values.T])
+
+
+def _monotone(design: Array, bread: Array, basis: Array) -> Escape | None:
+    """Directions in which the information has drained away, as for a level with no failures."""
+    if not np.isfinite(bread).all():
+        return None
+    values, vectors = np.linalg.eigh(bread)
+    # Along each, a standard error would change some log hazard ratio by more than 50.
+    drained = vectors[:, values * 50**2 < np.ptp(design @ vectors, axis=0) ** 2]
+    return Escape(drained, moved(basis, drained, 1e-3)) if drained.size else None

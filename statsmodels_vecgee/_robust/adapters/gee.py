@@ -1,0 +1,154 @@
+"""statsmodels' generalized estimating equations."""
+
+from __future__ import annotations
+
+import re
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from statsmodels.genmod.generalized_estimating_equations import (
+    GEEResults,
+    NominalGEE,
+    OrdinalGEE,
+)
+
+from ..._covariance.units import StoredUnits
+from ..._typing import Array
+from .. import separation
+from ..describe import describe, equations, level, located, response
+from ..design import orthonormal, require_residuals
+from ..equations import Fit, Refused
+from ..registry import adapts
+from ..shares import Share
+from ..shield import shallow
+from .glm import escape
+
+
+@adapts(GEEResults)
+def gee(results: Any, information: str | None) -> Fit:
+    """The ordinal and nominal models hold one row for each indicator of each observation."""
+    model, params = results.model, np.array(results.params, dtype=float)
+    nominal, y = isinstance(model, NominalGEE), np.asarray(model.endog, dtype=float)
+    fields = describe(results, len(params)) | {"groups": model.groups}
+    if pd.isna(model.groups).any():
+        raise Refused("it has a missing group id. Give every row a cluster, and fit again.")
+    weights = np.ones(len(y)) if model.weights is None else np.asarray(model.weights, dtype=float)
+    members = [model.group_indices[label] for label in model.group_labels]
+    first = np.array([rows[0] for rows in members])
+    basis = orthonormal(model.exog, fields["param_names"], weights > 0)
+    design = model.exog @ basis
+    eta = model.exog @ params + np.asarray(model._offset_exposure, dtype=float)
+    with np.errstate(over="ignore"):
+        mean = model.family.link.inverse(eta)
+        deriv = model.mean_deriv(design, eta)
+    if nominal:
+        true, lost = _nominal_deriv(design, mean, model.ncut), _nominal_escape(model, basis, mean)
+    else:
+        used = weights > 0
+        true, lost = deriv, escape(model.family, design[used], basis, y[used], mean[used])
+    if lost is None:
+        require_residuals(y, y - mean)
+
+    structure, restored = _structure(results)
+    sd = np.sqrt(model.family.variance(mean))
+    right = np.column_stack([true, y - mean]) * weights[:, None] / results.scale
+    scores, shares = np.zeros(design.shape), np.zeros((len(members), *basis.shape))
+    for j, rows in enumerate(members):  # a working structure answers for one cluster at a time
+        wanted = (right[rows, :-1], right[rows, -1])
+        moved, residuals = structure.covariance_matrix_solve(mean[rows], j, sd[rows], wanted)
+        scores[rows], shares[j] = deriv[rows] * residuals[:, None], deriv[rows].T @ moved
+    bread = shares.sum(axis=0)
+    if restored and not nominal and lost is None:
+        _require_same_bread(results, basis @ np.linalg.solve(bread, basis.T))
+
+    if nominal or isinstance(model, OrdinalGEE):
+        cuts = len(model.endog_values) - 1
+        scores, first = scores.reshape(-1, cuts, len(params)).sum(axis=1), first // cuts
+        fields |= _categorical(model, fields["param_names"], nominal)
+    return Fit(
+        params,
+        scores,
+        bread,
+        basis=basis,
+        shares=[Share(StoredUnits(np.empty(0), None, shares), slice(0, len(params)), first)],
+        used=None if weights.all() else _weighed(members, weights),
+        escape=lost,
+        informative=model.weights is None and not nominal,
+        **fields,
+    )
+
+
+def _weighed(members: list[Array], weights: Array) -> Array:
+    """The rows of clusters with any weight: under correlation each of them has a score."""
+    used = np.zeros(len(weights), bool)
+    for rows in members:
+        used[rows] = weights[rows].any()
+    return used
+
+
+def _structure(results: Any) -> tuple[Any, bool]:
+    """A copy of the working structure as this fit left it, and whether a later fit changed it."""
+    structure = shallow(results.cov_struct)
+    history = results.fit_history["dep_params"]
+    foreign = structure.model.endog is not results.model.endog
+    if foreign:
+        structure.initialize(results.model)
+    if foreign or (results.converged and not np.array_equal(structure.dep_params, history[-1])):
+        structure.dep_params = history[-1]
+        return structure, True
+    return structure, False
+
+
+def _require_same_bread(results: Any, naive: Array) -> None:
+    expected = np.asarray(results.cov_naive).diagonal() / results.model.scaling_factor
+    if not np.allclose(naive.diagonal(), expected, rtol=1e-4, atol=0):
+        raise Refused(
+            "a later fit has overwritten the estimates in its `cov_struct` object. Give each "
+            "model a structure of its own, and fit again."
+        )
+
+
+def _nominal_deriv(design: Array, mean: Array, cuts: int) -> Array:
+    """``NominalGEE.mean_deriv`` lacks the effect of one level's coefficients on another's mean.
+
+    The estimates solve the equations with that matrix, so it stays in the scores; but the bread
+    needs the whole derivative.
+    """
+    weighted = (design * mean[:, None]).reshape(-1, cuts, design.shape[1])
+    return (weighted - mean.reshape(-1, cuts, 1) * weighted.sum(axis=1, keepdims=True)).reshape(
+        design.shape
+    )
+
+
+def _nominal_escape(model: Any, basis: Array, mean: Array) -> Any:
+    k, pi = len(basis) // model.ncut, mean.reshape(-1, model.ncut)
+    own = model.endog.reshape(pi.shape) @ np.arange(1, model.ncut + 1)
+    design = model.exog[:: model.ncut, :k] @ basis[:k, :k]
+    return separation.of_levels(design, basis, own, np.column_stack([1 - pi.sum(axis=1), pi]))
+
+
+def _categorical(model: Any, names: list[str], nominal: bool) -> dict[str, Any]:
+    """The rows and names of the data before they were expanded into indicators."""
+    n, cuts = len(model.endog_orig), len(model.endog_values) - 1
+    if len(model.groups_orig) != n or len(model.endog) != n * cuts:
+        raise Refused(
+            "it dropped rows with missing values, after which statsmodels misaligns its groups "
+            "or indicators. Drop those rows from the data, and fit again."
+        )
+    labels = getattr(model.endog_orig, "index", None)
+    fields = {
+        **located(labels, np.arange(n), n, getattr(model.data, "frame", None)),
+        "name": response(model.endog_orig),
+        "groups": model.groups_orig,
+    }
+    if not nominal:
+        return fields | {"terms": [None] * cuts + _terms(names[cuts:])}
+    columns = [name.rpartition("[")[0] for name in names[: len(names) // cuts]]
+    levels = [level(value) for value in model.endog_values[:-1]]
+    return fields | equations(levels, columns, _terms(columns)) | {"levels": True}
+
+
+def _terms(columns: list[str]) -> list[str | None]:
+    """These models discard their formula's terms, but patsy's column names still show them."""
+    return [re.sub(r"\[[^\]]*\](?=:|$)", "", column) for column in columns]

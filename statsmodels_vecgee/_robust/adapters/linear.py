@@ -1,0 +1,89 @@
+"""Least squares, with one response or several."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from statsmodels.multivariate.manova import MANOVA
+from statsmodels.multivariate.multivariate_ols import _MultivariateOLS
+from statsmodels.regression.linear_model import GLS, GLSAR, WLS, RegressionResults
+
+from ..._compat import MULTIVARIATE_LS_RESULTS
+from ..._typing import Array
+from ..describe import describe, equations
+from ..design import orthonormal, require_residuals
+from ..equations import Fit, Refused
+from ..refusals import REMOVED, no_adapter
+from ..registry import adapts
+from ..shares import Outer, Share
+
+
+def least_squares(
+    endog: Array,
+    exog: Array,
+    coefficients: Array,
+    fields: dict[str, Any],
+    used: Array | None = None,
+    sigma: Array | None = None,
+) -> Fit:
+    """Each column of ``endog`` on ``exog``; ``sigma`` is the model's own residual covariance."""
+    n, k = exog.shape
+    basis = orthonormal(exog, fields["param_names"], used)
+    design = exog @ basis
+    endog = np.asarray(endog, dtype=float).reshape(n, -1)
+    coefficients = np.asarray(coefficients, dtype=float).reshape(k, -1)
+    residuals = endog - exog @ coefficients
+    for response, own in zip(endog.T, residuals.T):
+        require_residuals(response, own)
+    estimate = residuals.T @ residuals / ((n if used is None else used.sum()) - k)
+    scales, gram = estimate.diagonal(), design.T @ design
+    return Fit(
+        coefficients.T.ravel(),
+        ((residuals / scales)[:, :, None] * design[:, None, :]).reshape(n, -1),
+        np.kron(np.diag(1 / scales), gram),
+        basis=np.kron(np.eye(len(scales)), basis),
+        cov_naive=np.kron(estimate if sigma is None else sigma, np.linalg.inv(gram)),
+        shares=[
+            Share(Outer(design, np.full(n, 1 / scale)), slice(j * k, (j + 1) * k))
+            for j, scale in enumerate(scales)
+        ],
+        used=used,
+        **fields | {"judged": True},
+    )
+
+
+def _fields(results: Any, model: Any) -> dict[str, Any]:
+    fields = describe(results, model.exog.shape[1])
+    if model.endog.ndim > 1 and model.endog.shape[1] > 1:
+        fields |= equations(model.data.ynames, fields["param_names"], fields["terms"])
+    return fields
+
+
+@adapts(RegressionResults)
+def regression(results: Any, information: str | None) -> Fit:
+    model = results.model
+    if not isinstance(model, WLS | GLS):
+        raise no_adapter(results)
+    if isinstance(model, GLSAR) or np.ndim(getattr(model, "sigma", None)) > 1:
+        raise Refused(
+            "its whitening mixes the rows, so they have no scores of their own. Pass the OLS "
+            "fit, with `groups` or cov_type='HAC'."
+        )
+    used = model.weights > 0 if isinstance(model, WLS) and not model.weights.all() else None
+    return least_squares(model.wendog, model.wexog, results.params, _fields(results, model), used)
+
+
+@adapts(*MULTIVARIATE_LS_RESULTS)
+def multivariate(results: Any, information: str | None) -> Fit:
+    model = results.model
+    return least_squares(model.endog, model.exog, results.params, _fields(results, model))
+
+
+@adapts(MANOVA, _MultivariateOLS)
+def manova(model: Any, information: str | None) -> Fit:
+    if model.endog is None:
+        raise Refused(REMOVED)
+    if not hasattr(model, "_fittedmod"):
+        raise Refused("it has not been fitted. Call its fit() first.")
+    return least_squares(model.endog, model.exog, model._fittedmod[0], _fields(model, model))

@@ -1,0 +1,55 @@
+"""Multinomial logits."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from scipy import special
+from statsmodels.discrete.discrete_model import MultinomialResults
+
+from .. import separation
+from ..describe import describe, equations, level
+from ..design import orthonormal
+from ..equations import Fit
+from ..registry import adapts
+from ..shares import Multinomial, Share
+
+
+@adapts(MultinomialResults)
+def multinomial(results: Any, information: str | None) -> Fit:
+    model = results.model
+    n, k = model.exog.shape
+    fields = describe(results, k)
+    coefficients = np.asarray(results.params, dtype=float).reshape(k, -1)
+    single = orthonormal(model.exog, fields["param_names"])
+    design, basis = model.exog @ single, np.kron(np.eye(coefficients.shape[1]), single)
+    every = special.softmax(np.column_stack([np.zeros(n), model.exog @ coefficients]), axis=1)
+    pi = every[:, 1:]
+    residuals = model.wendog[:, 1:] - pi
+    weighted = (pi[:, :, None] * design[:, None, :]).reshape(n, -1)
+    bread = -weighted.T @ weighted
+    for start in range(0, len(basis), k):
+        own = slice(start, start + k)
+        bread[own, own] += design.T @ weighted[:, own]
+    fields["name"], levels = _levels(model, fields["name"])
+    return Fit(
+        coefficients.T.ravel(),
+        (residuals[:, :, None] * design[:, None, :]).reshape(n, -1),
+        (bread + bread.T) / 2,
+        basis=basis,
+        shares=[Share(Multinomial(design, pi), slice(0, len(basis)))],
+        escape=separation.of_levels(design, basis, model.endog, every),
+        informative=True,
+        levels=True,
+        **fields | equations(levels[1:], fields["param_names"], fields["terms"]),
+    )
+
+
+def _levels(model: Any, name: str | None) -> tuple[str | None, list[str]]:
+    """The response's name and levels. A formula turns a categorical one into ``y[level]``."""
+    levels = [str(model._ynames_map[j]) for j in range(model.J)]
+    stem = levels[0].rpartition("[")[0]
+    if stem and all(one.startswith(stem + "[") and one.endswith("]") for one in levels):
+        return stem, [one[len(stem) + 1 : -1].removeprefix("T.") for one in levels]
+    return name, [level(one) for one in levels]

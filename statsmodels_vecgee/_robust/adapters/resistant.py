@@ -1,0 +1,50 @@
+"""Regression that resists outliers: M-estimators and quantiles."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from statsmodels.regression.quantile_regression import QuantRegResults, kernels
+from statsmodels.robust.robust_linear_model import RLMResults
+
+from ..._typing import Array
+from ..equations import Fit, Refused
+from ..registry import adapts
+from .glm import single_index
+
+
+def _residuals(results: Any, spread: float) -> Array:
+    if not spread > 0:
+        raise Refused(
+            "the spread of its residuals is estimated as zero, as when most are tied. Use a model "
+            "for a discrete response."
+        )
+    return results.model.endog - results.model.exog @ results.params
+
+
+@adapts(RLMResults)
+def m_estimator(results: Any, information: str | None) -> Fit:
+    """Huber's sandwich, with the scale taken as known."""
+    norm, scale = results.model.M, float(results.scale)
+    z = _residuals(results, scale) / scale
+    fit, _ = single_index(results, np.asarray(norm.psi(z)), np.asarray(norm.psi_deriv(z)) / scale)
+    fit.shares = ()
+    return fit
+
+
+@adapts(QuantRegResults)
+def quantile(results: Any, information: str | None) -> Fit:
+    """Powell's sandwich, with the fit's bandwidth and kernel."""
+    width = results.bandwidth
+    residuals = _residuals(results, width)
+    # The results name no kernel, but keep the mean density that it gave.
+    densities = [kernel(residuals / width) / width for kernel in kernels.values()]
+    density = min(densities, key=lambda values: abs(values.mean() * results.sparsity - 1))
+    fit, design = single_index(results, results.q - (residuals <= 0), density)
+    fit.shares, fit.smooth = (), False
+    path = results.history["params"]
+    last = results.model.exog @ (path[-1] - (path[-2] if len(path) > 1 else 0))
+    error = results.sparsity * np.sqrt(results.q * (1 - results.q))
+    fit.converged = bool(np.linalg.norm(design.T @ last) < 0.01 * error)
+    return fit

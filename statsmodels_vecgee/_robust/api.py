@@ -1,0 +1,148 @@
+"""``robust_cov`` itself."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from .._inference.estimates import check_options
+from .._inference.results import JointResultsWrapper
+from .._messages import choose, reject_keywords, show
+from . import adapters, checks, clusters, hac, joint, naming, registry, rows  # noqa: F401
+from .describe import response
+from .equations import Fit, Refused
+from .results import RobustCovResults
+
+_KEYWORDS = ("results", "groups", "cov_type", "use_t", "df", "maxlags", "information")
+
+
+def robust_cov(
+    results: Any,
+    groups: Any = None,
+    cov_type: str = "robust",
+    use_t: bool = True,
+    df: float | str | None = None,
+    *,
+    maxlags: int | None = None,
+    information: str | None = None,
+    **unknown: Any,
+) -> Any:
+    """A joint sandwich covariance for fitted statsmodels models. Nothing is refitted.
+
+    Parameters
+    ----------
+    results : results, or a list or dict of results
+        In a list each fit is named by its response, and in a dict by its key. Rows are matched
+        by index label, or by position for fits of arrays.
+    groups : array_like, Series, str or list of str, optional
+        The cluster of each row, or the names of columns of a formula's data. Default the fits'
+        own clusters if they have any, and otherwise each row.
+    cov_type : str
+        ``"robust"``, ``"naive"``, ``"df_adjusted"``, ``"bias_reduced"`` (also
+        ``"mancl_derouen"``), ``"kauermann_carroll"``, ``"fay_graubard"``, ``"jackknife"`` or
+        ``"HAC"``.
+    use_t : bool
+        t and F laws, or normal and chi-squared.
+    df : None, float or "satterthwaite"
+        The degrees of freedom; None is clusters minus coefficients.
+    maxlags : int, optional
+        The number of lags of ``"HAC"``.
+    information : {None, "expected", "observed"}
+        The bread of GLM and Probit fits. None is the expected information for GLM, as in GEE,
+        and the observed for Probit, as in its own covariance.
+
+    Returns
+    -------
+    results
+        With ``params``, ``cov_params``, ``t_test``, ``f_test``, ``wald_test_terms``,
+        ``simultaneous``, ``summary`` and the other joint inference of ``VectorGEE``. Parameters
+        are named ``name:term``, but a single-equation fit passed alone keeps its own names.
+
+    Notes
+    -----
+    ``robust_cov.register(ResultsClass)`` adds another kind of fit.
+
+    Examples
+    --------
+    >>> joint = robust_cov({"severity": ols_fit, "death": logit_fit})
+    >>> joint.f_test("severity:age = 0, death:age = 0")
+    """
+    reject_keywords(unknown, _KEYWORDS)
+    check_options(cov_type, df, RobustCovResults._cov_types)
+    if information is not None:
+        choose("information", information, ["expected", "observed"])
+    given, keys = _listed(results)
+    fits = {
+        title: _adapted(one, title, information) for one, title in zip(given, _titles(given, keys))
+    }
+    labels = naming.label(list(fits.values()), keys, alone=given[0] is results)
+    matched = rows.match(fits)
+    grouped = clusters.form(groups, fits, matched)
+    units = joint.units(fits, matched, grouped)
+    notes, unbounded = [], []
+    for title, fit in fits.items():
+        notes += checks.report(fit, title, labels.param_names[len(unbounded) :])
+        unbounded += [False] * len(fit.params) if fit.escape is None else list(fit.escape.params)
+    if len(fits) > 1 and grouped.by_row and _disjoint(matched):
+        notes.append("The fits have no row in common, and are taken as separate samples.")
+    return JointResultsWrapper(
+        RobustCovResults(
+            labels,
+            np.concatenate([fit.params for fit in fits.values()]),
+            joint.sandwich(fits, units),
+            series=hac.in_time(units.scores, fits, matched, grouped),
+            nobs=grouped.nobs,
+            unit=grouped.description,
+            converged=all(fit.converged for fit in fits.values()),
+            n_fits=len(fits),
+            notes=notes,
+            cov_type=cov_type,
+            use_t=use_t,
+            df=df,
+            cov_kwds={} if maxlags is None else {"maxlags": maxlags},
+            unbounded=np.array(unbounded),
+        )
+    )
+
+
+robust_cov.register = registry.register  # type: ignore[attr-defined]
+
+
+def _listed(results: Any) -> tuple[list[Any], list[str | None]]:
+    keys: list[str | None]
+    if isinstance(results, Mapping):
+        given, keys = list(results.values()), [str(key) for key in results]
+    else:
+        given = list(results) if type(results) in (list, tuple) else [results]
+        keys = [None] * len(given)
+    if not given:
+        raise ValueError("robust_cov needs at least one fit.")
+    return given, keys
+
+
+def _titles(given: list[Any], keys: list[str | None]) -> list[str]:
+    """How messages refer to each fit: by its name if that is its own, or else by its number."""
+    names = []
+    for one, key in zip(given, keys):
+        data = getattr(getattr(one, "model", one), "data", None)
+        names.append(response(getattr(data, "orig_endog", None)) if key is None else key)
+    return [
+        show(name) if name is not None and names.count(name) == 1 else f"no. {number}"
+        for number, name in enumerate(names, 1)
+    ]
+
+
+def _adapted(results: Any, title: str, information: str | None) -> Fit:
+    try:
+        fit = checks.completed(registry.adapt(results, information))
+        checks.balance(fit)
+    except Refused as reason:
+        kind = type(registry.unwrapped(results)).__name__
+        raise ValueError(f"robust_cov cannot use fit {title} ({kind}): {reason}") from None
+    return fit
+
+
+def _disjoint(matched: rows.Rows) -> bool:
+    return sum(map(len, matched.places.values())) == len(matched.labels)

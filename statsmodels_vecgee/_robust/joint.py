@@ -1,0 +1,82 @@
+"""Stacking the fits' equations into one sandwich."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy.linalg import block_diag
+
+from .._covariance.corrections import NEED_LEVERAGE
+from .._covariance.sandwich import Sandwich
+from .._covariance.units import Batches, outer_sum
+from .._typing import Array
+from .clusters import Clusters
+from .rows import Fits, Rows
+from .shares import JointUnits, Placed, summing
+
+
+def units(fits: Fits, rows: Rows, clusters: Clusters) -> JointUnits:
+    """Each unit's scores in all the fits, with zeros for a fit that lacks it."""
+    scores = np.zeros((sum(len(fit.params) for fit in fits.values()), clusters.size))
+    blocks, start = [], 0
+    for title, fit in fits.items():
+        unit = clusters.unit[rows.places[title]]
+        if fit.used is not None:
+            unit[~fit.used] = -1
+        weights = None if clusters.by_row else fit.freq_weights
+        own = scores[start : start + len(fit.params)]
+        if clusters.by_row and np.array_equal(unit, np.arange(clusters.size)):
+            own[:] = fit.scores.T
+        else:
+            sums = summing(unit, weights, clusters.size)
+            _require_two(title, np.count_nonzero(np.diff(sums.indptr)))
+            own[:] = (sums @ fit.scores).T
+        for share in fit.shares:
+            columns = slice(start + share.columns.start, start + share.columns.stop)
+            pieces = slice(None) if share.rows is None else share.rows
+            repeats = None if weights is None else weights[pieces]
+            blocks.append(Placed(share.matrices, columns, unit[pieces], repeats, clusters.size))
+        start += len(fit.params)
+    return JointUnits(scores, clusters.freq, blocks)
+
+
+def _require_two(title: str, count: int) -> None:
+    if count < 2:
+        raise ValueError(
+            f"A sandwich covariance needs at least two clusters, and fit {title} has {count}. "
+            "Check `groups`."
+        )
+
+
+def sandwich(fits: Fits, joint: JointUnits) -> Sandwich:
+    refused = {}
+    if lacking := [title for title, fit in fits.items() if not fit.shares]:
+        reason = (
+            f"it needs each cluster's leverage, and the model of fit {', '.join(lacking)} defines "
+            "none. Use cov_type='df_adjusted'"
+        )
+        refused = dict.fromkeys((*NEED_LEVERAGE, "satterthwaite"), reason)
+    if no_naive := [title for title, fit in fits.items() if fit.cov_naive is None]:
+        refused["naive"] = (
+            f"the bread of fit {', '.join(no_naive)} is not the information of a model, so it "
+            "has only a sandwich covariance"
+        )
+    basis = block_diag(*(fit.basis for fit in fits.values()))
+    made = Sandwich(
+        block_diag(*(fit.bread for fit in fits.values())),
+        outer_sum(joint.scores, joint.freq),
+        joint.scores.shape[1] if joint.freq is None else float(joint.freq.sum()),
+        None if lacking else Batches([joint]),
+        transform=basis,
+        natural=basis,
+        refused=refused,
+    )
+    if not no_naive:
+        made.known["naive"] = _whitened(
+            made.root, block_diag(*(f.cov_naive for f in fits.values()))
+        )
+    return made
+
+
+def _whitened(root: Array, cov: Array) -> Array:
+    back = np.linalg.inv(root)
+    return back @ cov @ back.T

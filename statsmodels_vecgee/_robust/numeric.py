@@ -1,0 +1,168 @@
+"""Scores and bread by differences, with steps measured in standard errors.
+
+Fixed steps fail on a calendar year and its square. Here each step is sized by the curvature
+along it, first on the axes and then on the principal directions of the scores, and two step
+lengths are combined by Richardson's rule. A direction along which the likelihood is not close to
+a parabola within a tenth of a standard error has no regular maximum, and is held fixed.
+"""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass
+from itertools import combinations
+from typing import Any
+
+import numpy as np
+
+from .._typing import Array
+from .equations import Escape, Refused
+
+Function = Callable[[Array], Array]
+
+_CURVATURE = 0.01  # along one step, which is then a tenth of a standard error
+_NOT_QUADRATIC = 0.03
+_AGREE = 1e-6
+
+
+@dataclass(frozen=True)
+class _Slope:
+    """Each row's derivative along ``step``, and minus the second derivative of their sum."""
+
+    step: Array
+    scores: Array
+    curvature: float
+
+
+class _Surface:
+    """Rows' log likelihoods, or else their scores, near the estimates."""
+
+    def __init__(self, params: Array, loglike: Function | None, score: Function | None) -> None:
+        self.params, self.has_loglike = params, loglike is not None
+        self.function: Any = loglike or score
+        self.center = np.array(self.function(params.copy()), dtype=float)
+        if self.center.ndim != (1 if self.has_loglike else 2):
+            raise Refused("its `loglikeobs` or `score_obs` does not give one entry for each row.")
+        if not np.isfinite(self.center).all():
+            raise Refused("its likelihood is not finite at the estimates. Fit it again.")
+
+    def change(self, step: Array) -> Array:
+        try:
+            return np.asarray(self.function(self.params + step), dtype=float) - self.center
+        except (ValueError, ArithmeticError):  # outside the parameter space
+            return np.full(self.center.shape, np.nan)
+
+    def difference(self, step: Array) -> tuple[Array, float]:
+        up, down = self.change(step), self.change(-step)
+        if self.has_loglike:
+            return (up - down) / 2, -float((up + down).sum())
+        return self.center @ step, -float((up - down).sum(axis=0) @ step) / 2
+
+    def slope(self, step: Array) -> _Slope | None:
+        """The derivatives along a resized ``step``; None if there is no regular maximum."""
+        low, high, size = 0.0, np.inf, 1.0
+        for _ in range(40):
+            scores, curvature = self.difference(size * step)
+            ratio = abs(curvature) / _CURVATURE
+            if 0.5 < ratio < 2:
+                break
+            low, high = (size, high) if ratio < 1 else (low, size)
+            size *= np.clip(ratio**-0.5 if ratio else 100, 0.01, 100) if ratio == ratio else 0.1
+            if not low < size < high:
+                size = np.sqrt(low * high)
+            if high < 1.1 * low:
+                return None
+        else:
+            return None
+        near_scores, near = self.difference(size * step / 2)
+        if not abs(4 * near / curvature - 1) < _NOT_QUADRATIC:
+            return None
+        return _Slope(size * step, (8 * near_scores - scores) / 3, (16 * near - curvature) / 3)
+
+    def curvature(self, step: Array) -> float:
+        return (16 * self.difference(step / 2)[1] - self.difference(step)[1]) / 3
+
+
+def differentiate(
+    params: Array,
+    loglike: Function | None = None,
+    score: Function | None = None,
+    gradient: Function | None = None,
+) -> dict[str, Any]:
+    """The numbers of a ``Fit``, from the rows' ``loglike`` or, failing that, their ``score``.
+
+    ``gradient`` is the summed score in closed form. It saves time, and is used only if it agrees
+    with ``loglike``.
+    """
+    with np.errstate(all="ignore"), warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        surface = _Surface(params, loglike, score)
+        slopes, fixed, unbounded = _directions(surface)
+        bread = np.eye(len(params))
+        if slopes:
+            bread[: len(slopes), : len(slopes)] = _bread(surface, slopes, gradient)
+    if not np.isfinite(bread).all():
+        raise Refused("its estimates lie at the edge of the parameter space. Use a smaller model.")
+    scores = np.zeros((len(surface.center), len(params)))
+    for j, slope in enumerate(slopes):
+        scores[:, j] = slope.scores
+    return {
+        "params": params,
+        "scores": scores,
+        "bread": bread,
+        "basis": np.column_stack([slope.step for slope in slopes] + fixed),
+        "escape": Escape(np.eye(len(params))[:, len(slopes) :], unbounded) if fixed else None,
+    }
+
+
+def _directions(surface: _Surface) -> tuple[list[_Slope], list[Array], Array]:
+    """The regular directions, the others, and the parameters that the others move."""
+    axes = np.diag(1e-3 * np.maximum(np.abs(surface.params), 1e-3))
+    found = [surface.slope(axis) for axis in axes]
+    unbounded = np.array([slope is None for slope in found])
+    fixed, first = list(axes[unbounded]), [slope for slope in found if slope is not None]
+    if not first:
+        return [], fixed, unbounded
+    scores = np.column_stack([slope.scores for slope in first])
+    steps = np.column_stack([slope.step for slope in first])
+    free, slopes = np.flatnonzero(~unbounded), []
+    for turn in np.linalg.eigh(scores.T @ scores)[1].T:
+        slope = surface.slope(steps @ turn)
+        if slope is None:
+            fixed.append(steps @ turn)
+            unbounded[free[np.abs(turn) > 1e-3]] = True
+        else:
+            slopes.append(slope)
+    return slopes, fixed, unbounded
+
+
+def _bread(surface: _Surface, slopes: list[_Slope], gradient: Function | None) -> Array:
+    steps = np.array([slope.step for slope in slopes])
+    if not surface.has_loglike:
+        bread = _jacobian(lambda step: surface.change(step).sum(axis=0), steps)
+        symmetric = np.abs(bread - bread.T).max() < 1e-4 * _CURVATURE
+        return (bread + bread.T) / 2 if symmetric else bread
+    own = np.array([slope.curvature for slope in slopes])
+    if gradient is not None:
+        try:
+            bread = _jacobian(lambda step: gradient(surface.params + step), steps)
+        except (ValueError, ArithmeticError, NotImplementedError):
+            bread = np.full((len(own), len(own)), np.nan)
+        errors = np.append(bread - bread.T, bread.diagonal() - own)
+        if np.abs(errors).max() < _AGREE * _CURVATURE:
+            return (bread + bread.T) / 2
+    bread = np.diag(own)
+    for i, j in combinations(range(len(own)), 2):
+        both = 4 * surface.curvature((steps[i] + steps[j]) / 2)
+        bread[i, j] = bread[j, i] = (both - own[i] - own[j]) / 2
+    return bread
+
+
+def _jacobian(function: Function, steps: Array) -> Array:
+    """Minus the derivative of a summed score, in the coordinates of ``steps``."""
+    columns = [
+        (function(step) - function(-step) - 8 * (function(step / 2) - function(-step / 2))) / 6
+        for step in steps
+    ]
+    return steps @ np.column_stack(columns)

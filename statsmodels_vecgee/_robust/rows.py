@@ -1,0 +1,126 @@
+"""Matching the rows of several fits."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._messages import show
+from .._typing import Array
+from .equations import Fit, Origin
+
+Fits = Mapping[str, Fit]
+
+
+@dataclass(frozen=True, eq=False)
+class Rows:
+    """The union of the fits' rows: their ``labels``, each fit's ``places``, and those ``used``."""
+
+    labels: pd.Index
+    places: dict[str, Array]
+    used: Array
+
+    def name(self, row: Any) -> str:
+        return show(self.labels[int(row)])
+
+
+def origin(fit: Fit) -> Origin:
+    assert fit.origin is not None
+    return fit.origin
+
+
+def match(fits: Fits) -> Rows:
+    """By label; or by position in the data, if some fit has no labels."""
+    if any(fit.row_labels is None for fit in fits.values()):
+        labels, places = _by_position(fits)
+    else:
+        labels, places = _by_label(fits)
+    used = np.zeros(len(labels), bool)
+    for title, fit in fits.items():
+        used[places[title] if fit.used is None else places[title][fit.used]] = True
+    return Rows(labels, places, used)
+
+
+def _by_position(fits: Fits) -> tuple[pd.Index, dict[str, Array]]:
+    (first, size), *_ = ((title, origin(fit).size) for title, fit in fits.items())
+    places = {}
+    for title, fit in fits.items():
+        kept = origin(fit).kept
+        if origin(fit).size != size or kept is None:
+            raise ValueError(
+                f"The rows of fits {first} and {title} cannot be matched: they were given {size} "
+                f"and {origin(fit).size} rows, and a fit of arrays has no row labels. Fit each on "
+                "pandas data, or on arrays of one length with NaN and missing='drop'."
+            )
+        places[title] = kept
+    labelled = {title: fit for title, fit in fits.items() if fit.row_labels is not None}
+    if len(labelled) > 1:
+        by_label = np.concatenate(list(_by_label(labelled)[1].values()))
+        if not one_to_one(by_label, np.concatenate([places[title] for title in labelled])):
+            raise ValueError(
+                "The rows cannot be matched: a fit of arrays is matched by position, but the "
+                "other fits have their rows in different orders. Fit each on pandas data."
+            )
+    return pd.RangeIndex(size), places
+
+
+def _by_label(fits: Fits) -> tuple[pd.Index, dict[str, Array]]:
+    (first, model), *others = fits.items()
+    labels = model.row_labels
+    places = {first: np.arange(len(labels))}
+    for title, fit in others:
+        own = fit.row_labels
+        if own.equals(labels) and (_same_origin(origin(model), origin(fit)) or own.is_unique):
+            places[title] = np.arange(len(own))
+            continue
+        for which, index in ((first, labels), (title, own)):
+            if not index.is_unique:
+                raise ValueError(
+                    f"The rows of fits {first} and {title} cannot be matched: they differ, and "
+                    f"fit {which} has the label {show(index[index.duplicated()][0])} more than "
+                    "once. Give the data a unique index, as with reset_index(), and fit again."
+                )
+        if _kind(own) != _kind(labels):
+            raise ValueError(
+                f"The rows of fits {first} and {title} cannot be matched: their labels are of "
+                f"different kinds, such as {show(labels[0])} and {show(own[0])}. Fit both on data "
+                "with the same index."
+            )
+        found = labels.get_indexer(own)
+        new = found < 0
+        found[new] = len(labels) + np.arange(new.sum())
+        labels, places[title] = labels.append(own[new]) if new.any() else labels, found
+    return labels, places
+
+
+def _same_origin(a: Origin, b: Origin) -> bool:
+    """Equal repeated labels can hide that different rows were dropped."""
+    if a.size != b.size:
+        return True
+    return a.kept is None or b.kept is None or np.array_equal(a.kept, b.kept)
+
+
+def _kind(index: pd.Index) -> Any:
+    if isinstance(index, pd.MultiIndex):
+        return [_kind(level) for level in index.levels]
+    if isinstance(index, pd.CategoricalIndex):
+        return _kind(index.categories)
+    if pd.api.types.is_numeric_dtype(index) or index.inferred_type == "integer":
+        return "number"
+    return index.inferred_type, getattr(index, "tz", None) is None
+
+
+def one_to_one(a: Array, b: Array) -> bool:
+    """Whether two numberings of the same things agree on which are equal."""
+    return bool(determines(a, b).all() and determines(b, a).all())
+
+
+def determines(key: Array, value: Array) -> Array:
+    """For each entry, whether it has the value of the last entry with its key."""
+    last = np.zeros(key.max(initial=0) + 1, value.dtype)
+    last[key] = value
+    return last[key] == value
