@@ -81,7 +81,8 @@ def robust_cov(
     matched = rows.match(fits)
     grouped = clusters.form(groups, fits, matched)
     units = joint.units(fits, matched, grouped)
-    notes, unbounded = [], []
+    notes: list[str] = []
+    unbounded: list[bool] = []
     for title, fit in fits.items():
         notes += checks.report(fit, title, labels.param_names[len(unbounded) :])
         unbounded += [False] * len(fit.params) if fit.escape is None else list(fit.escape.params)

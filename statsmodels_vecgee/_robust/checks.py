@@ -16,7 +16,7 @@ from .equations import EstimatingEquations, Fit, Origin, Refused
 from .shares import Outer, Share
 
 # Distances from the root of the equations, in standard errors.
-_NOT_CONVERGED = 0.1
+NOT_CONVERGED = 0.1
 _NOT_A_ROOT = 0.5
 
 
@@ -139,7 +139,7 @@ def balance(fit: Fit) -> None:
             "stopped early, or its scores are wrong. Fit it again with a tighter tolerance, or "
             "add an adapter with robust_cov.register."
         )
-    fit.converged = bool(distance <= _NOT_CONVERGED)
+    fit.converged = bool(distance <= NOT_CONVERGED)
 
 
 def report(fit: Fit, title: str, names: list[str]) -> list[str]:

@@ -36,8 +36,6 @@ def rows(data: Any, subset: Any = slice(None)) -> dict[str, Any]:
     """The ``row_labels`` and ``origin`` of a ``Fit``."""
     labels = data.row_labels
     frame = getattr(data, "frame", None)
-    if isinstance(frame, dict):
-        frame = pd.DataFrame({k: v for k, v in frame.items() if np.ndim(v) == 1}, copy=False)
     dropped = np.asarray(getattr(data, "missing_row_idx", ()), dtype=int)
     size = len(data.endog) + len(dropped)
     return located(labels, np.delete(np.arange(size), dropped), size, frame, subset)
@@ -47,9 +45,7 @@ def located(
     labels: Any, kept: Array | None, size: int, frame: Any, subset: Any = slice(None)
 ) -> dict[str, Any]:
     """As ``rows``. Some models forget the rows that their formula dropped: the frame knows."""
-    if not isinstance(frame, pd.DataFrame):
-        frame = None
-    elif len(frame) != size and labels is not None:
+    if isinstance(frame, pd.DataFrame) and len(frame) != size and labels is not None:
         size = len(frame)
         kept = frame.index.get_indexer(labels) if frame.index.is_unique else None
         if kept is not None and (kept < 0).any():

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from itertools import compress
 
 import numpy as np
 from scipy import linalg
@@ -25,7 +26,7 @@ def orthonormal(design: Array, names: Sequence[str], used: Array | None = None) 
         )
     gram = design.T @ design
     if not np.isfinite(gram).all():
-        bad = [names[j] for j in np.flatnonzero(~np.isfinite(gram.diagonal()))]
+        bad = compress(names, ~np.isfinite(gram.diagonal()))
         raise Refused(f"it has missing or infinite values in {listing(bad)}. Fit it without them.")
     size = np.sqrt(gram.diagonal())
     size[size == 0] = 1
@@ -37,7 +38,7 @@ def orthonormal(design: Array, names: Sequence[str], used: Array | None = None) 
         _, values, right = np.linalg.svd(upper)
         null = right[values <= _COLLINEAR * values[0]]
         if len(null):
-            tied = [names[j] for j in np.flatnonzero(np.linalg.norm(null, axis=0) > 1e-6)]
+            tied = compress(names, np.linalg.norm(null, axis=0) > 1e-6)
             raise Refused(
                 f"the columns {listing(tied)} are collinear or empty, so their coefficients are "
                 "not identified. Drop the redundant ones and fit again."

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -104,11 +104,11 @@ def _by_name(name: Any, fits: Fits, rows: Rows) -> Known:
     known, valid = [], []
     for title, fit in fits.items():
         frame, labels = origin(fit).frame, fit.row_labels
-        columns = [] if frame is None else list(frame.columns)
+        columns = list(frame if isinstance(frame, Mapping) else getattr(frame, "columns", ()))
         levels = [] if labels is None else [level for level in labels.names if level is not None]
         valid += columns + levels
-        if name in columns:
-            known.append(_by_label(frame[name], title, fit, rows))
+        if name in columns and labels is not None:
+            known.append(_by_label(as_series(frame[name]), title, fit, rows))
         elif name in levels:
             known.append((rows.places[title], pd.Series(labels.get_level_values(name))))
     if known:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -67,25 +68,25 @@ def in_time(scores: Array, fits: Fits, rows: Rows, clusters: Clusters) -> Series
         return Series(scores)
     for rank in _rankings(fits, rows):
         if all(_rising(rank[place]) for place in places):
-            return Series(scores, np.argsort(rank[rows.used]))
+            return Series(scores, np.argsort(rank[rows.used], kind="stable"))
     return Series(
         reason="the fits do not agree on the order of their rows. Give the data a date index"
     )
 
 
-def _rankings(fits: Fits, rows: Rows) -> list[Array]:
+def _rankings(fits: Fits, rows: Rows) -> Iterator[Array]:
     """Orders of all rows: that of the common data, of a fit that has them all, or of numbers."""
-    size, found = len(rows.labels), []
+    size = len(rows.labels)
     kept: list[Any] = [origin(fit).kept for fit in fits.values()]
     if all(positions is not None for positions in kept):
         places, positions = np.concatenate(list(rows.places.values())), np.concatenate(kept)
         if one_to_one(places, positions):
-            found.append(np.zeros(size, int))
-            found[0][places] = positions
-    found += [np.argsort(place) for place in rows.places.values() if len(place) == size]
+            rank = np.zeros(size, int)
+            rank[places] = positions
+            yield rank
+    yield from (np.argsort(place) for place in rows.places.values() if len(place) == size)
     if pd.api.types.is_numeric_dtype(rows.labels):
-        found.append(np.argsort(rows.labels.argsort()))
-    return found
+        yield np.argsort(rows.labels.argsort())
 
 
 def _rising(values: Array) -> bool:

@@ -28,7 +28,7 @@ def units(fits: Fits, rows: Rows, clusters: Clusters) -> JointUnits:
             own[:] = fit.scores.T
         else:
             sums = summing(unit, weights, clusters.size)
-            _require_two(title, np.count_nonzero(np.diff(sums.indptr)))
+            _require_two(title, int(np.count_nonzero(np.diff(sums.indptr))))
             own[:] = (sums @ fit.scores).T
         for share in fit.shares:
             columns = slice(start + share.columns.start, start + share.columns.stop)

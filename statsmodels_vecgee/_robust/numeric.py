@@ -2,8 +2,8 @@
 
 Fixed steps fail on a calendar year and its square. Here each step is sized by the curvature
 along it, first on the axes and then on the principal directions of the scores, and two step
-lengths are combined by Richardson's rule. A direction along which the likelihood is not close to
-a parabola within a tenth of a standard error has no regular maximum, and is held fixed.
+lengths are combined by Richardson's rule. A direction along which the likelihood ends, or levels
+off, within a tenth of a standard error has no regular maximum, and is held fixed.
 """
 
 from __future__ import annotations
@@ -22,7 +22,7 @@ from .equations import Escape, Refused
 Function = Callable[[Array], Array]
 
 _CURVATURE = 0.01  # along one step, which is then a tenth of a standard error
-_NOT_QUADRATIC = 0.03
+_QUADRATIC, _NOT_QUADRATIC = 1e-3, 0.03  # relative gaps between two step lengths' curvatures
 _AGREE = 1e-6
 
 
@@ -40,8 +40,9 @@ class _Surface:
 
     def __init__(self, params: Array, loglike: Function | None, score: Function | None) -> None:
         self.params, self.has_loglike = params, loglike is not None
-        self.function: Any = loglike or score
-        self.center = np.array(self.function(params.copy()), dtype=float)
+        function: Any = loglike or score
+        self.function = function
+        self.center = np.array(function(params.copy()), dtype=float)
         if self.center.ndim != (1 if self.has_loglike else 2):
             raise Refused("its `loglikeobs` or `score_obs` does not give one entry for each row.")
         if not np.isfinite(self.center).all():
@@ -59,26 +60,45 @@ class _Surface:
             return (up - down) / 2, -float((up + down).sum())
         return self.center @ step, -float((up - down).sum(axis=0) @ step) / 2
 
-    def slope(self, step: Array) -> _Slope | None:
-        """The derivatives along a resized ``step``; None if there is no regular maximum."""
+    def slope(self, direction: Array) -> _Slope | None:
+        """The derivatives along a direction; None if there is no regular maximum."""
+        step = self._sized(direction)
+        if step is None:
+            return None
+        scores, curvature = self.difference(step)
+        best, least = None, _NOT_QUADRATIC
+        for halvings in range(6):
+            near_scores, near = self.difference(step / 2)
+            gap = abs(4 * near / curvature - 1) if curvature else np.inf
+            if gap < least:
+                least = gap
+                best = _Slope(step, (8 * near_scores - scores) / 3, (16 * near - curvature) / 3)
+            elif not halvings and not self._peaks(step, curvature):
+                break
+            if least < _QUADRATIC:
+                break
+            step, scores, curvature = step / 2, near_scores, near
+        return best
+
+    def _sized(self, direction: Array) -> Array | None:
+        """The multiple of a direction that is about a tenth of a standard error long."""
         low, high, size = 0.0, np.inf, 1.0
         for _ in range(40):
-            scores, curvature = self.difference(size * step)
-            ratio = abs(curvature) / _CURVATURE
+            ratio = abs(self.difference(size * direction)[1]) / _CURVATURE
             if 0.5 < ratio < 2:
-                break
+                return size * direction
             low, high = (size, high) if ratio < 1 else (low, size)
-            size *= np.clip(ratio**-0.5 if ratio else 100, 0.01, 100) if ratio == ratio else 0.1
+            size *= 0.1 if np.isnan(ratio) else np.clip(ratio, 1e-4, 1e4) ** -0.5
             if not low < size < high:
                 size = np.sqrt(low * high)
             if high < 1.1 * low:
-                return None
-        else:
-            return None
-        near_scores, near = self.difference(size * step / 2)
-        if not abs(4 * near / curvature - 1) < _NOT_QUADRATIC:
-            return None
-        return _Slope(size * step, (8 * near_scores - scores) / 3, (16 * near - curvature) / 3)
+                break
+        return None
+
+    def _peaks(self, step: Array, curvature: float) -> bool:
+        """Whether the likelihood falls on both sides, as it does not under separation."""
+        least = 0.1 * abs(curvature)
+        return self.has_loglike and all(self.change(s).sum() < -least for s in (step, -step))
 
     def curvature(self, step: Array) -> float:
         return (16 * self.difference(step / 2)[1] - self.difference(step)[1]) / 3
@@ -150,7 +170,7 @@ def _bread(surface: _Surface, slopes: list[_Slope], gradient: Function | None) -
         except (ValueError, ArithmeticError, NotImplementedError):
             bread = np.full((len(own), len(own)), np.nan)
         errors = np.append(bread - bread.T, bread.diagonal() - own)
-        if np.abs(errors).max() < _AGREE * _CURVATURE:
+        if np.abs(errors).max() < _AGREE * np.abs(own).min():
             return (bread + bread.T) / 2
     bread = np.diag(own)
     for i, j in combinations(range(len(own)), 2):

@@ -7,6 +7,7 @@ from typing import Any
 from statsmodels.base._penalized import PenalizedMixin
 from statsmodels.base.elastic_net import RegularizedResults
 from statsmodels.base.model import Model
+from statsmodels.genmod.generalized_estimating_equations import GEEResults
 from statsmodels.multivariate.cancorr import CanCorr
 from statsmodels.multivariate.factor import Factor, FactorResults
 from statsmodels.multivariate.manova import MANOVA
@@ -16,6 +17,7 @@ from statsmodels.multivariate.multivariate_ols import (
     _MultivariateOLSResults,
 )
 from statsmodels.multivariate.pca import PCA
+from statsmodels.regression.mixed_linear_model import MixedLMResults
 from statsmodels.regression.recursive_ls import RecursiveLSResults
 
 from .._inference.estimates import Estimates
@@ -74,13 +76,15 @@ def no_adapter(results: Any) -> Refused:
 
 
 def _penalised(results: Any) -> bool:
+    """Some penalised results differ from plain ones only by an attribute that they lack."""
     state = vars(results)
     return (
         isinstance(results, RegularizedResults)
         or isinstance(results.model, PenalizedMixin)
         or bool(state.get("regularized"))
-        or state.get("method") == "Regularized"
+        or (isinstance(results, MixedLMResults) and "reml" not in state)
         or "trimmed" in state  # the L1 fits of the discrete models
+        or (isinstance(results, GEEResults) and "cov_struct" not in state)
         or getattr(results.model, "fe_pen", None) is not None
     )
 

@@ -66,9 +66,8 @@ def likelihood(results: Any, information: str | None) -> Fit:
     """Prefers ``loglikeobs``: several closed-form scores and Hessians of statsmodels are wrong."""
     by_loglike = _has_loglikeobs(results.model)
     usable = by_loglike or _has_own(results.model, "score_obs")
-    if not usable or np.ndim(getattr(results, "params", None)) != 1:
-        raise no_adapter(results)
-    if not hasattr(results.model, "data"):
+    flat = np.ndim(getattr(results, "params", 0)) == 1
+    if not (usable and flat and hasattr(results.model, "data")):
         raise no_adapter(results)
     model, params = _model(results), np.array(results.params, dtype=float)
     truncated = isinstance(model, TruncatedLFGeneric)
@@ -78,7 +77,8 @@ def likelihood(results: Any, information: str | None) -> Fit:
         numbers = differentiate(params, model.loglikeobs, gradient=gradient)
     else:
         numbers = differentiate(params, score=model.score_obs)
-    return Fit(informative=True, **numbers, **fields | {"judged": True})
+    fields["judged"] = True  # nothing else vouches for these scores
+    return Fit(informative=True, **numbers, **fields)
 
 
 @adapts(HurdleCountResults)

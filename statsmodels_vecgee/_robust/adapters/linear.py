@@ -38,6 +38,7 @@ def least_squares(
         require_residuals(response, own)
     estimate = residuals.T @ residuals / ((n if used is None else used.sum()) - k)
     scales, gram = estimate.diagonal(), design.T @ design
+    fields["judged"] = True  # the solution is exact
     return Fit(
         coefficients.T.ravel(),
         ((residuals / scales)[:, :, None] * design[:, None, :]).reshape(n, -1),
@@ -49,7 +50,7 @@ def least_squares(
             for j, scale in enumerate(scales)
         ],
         used=used,
-        **fields | {"judged": True},
+        **fields,
     )
 
 
@@ -65,7 +66,7 @@ def regression(results: Any, information: str | None) -> Fit:
     model = results.model
     if not isinstance(model, WLS | GLS):
         raise no_adapter(results)
-    if isinstance(model, GLSAR) or np.ndim(getattr(model, "sigma", None)) > 1:
+    if isinstance(model, GLSAR) or np.ndim(getattr(model, "sigma", 1)) > 1:
         raise Refused(
             "its whitening mixes the rows, so they have no scores of their own. Pass the OLS "
             "fit, with `groups` or cov_type='HAC'."

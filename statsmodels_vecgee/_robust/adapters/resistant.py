@@ -9,6 +9,7 @@ from statsmodels.regression.quantile_regression import QuantRegResults, kernels
 from statsmodels.robust.robust_linear_model import RLMResults
 
 from ..._typing import Array
+from ..checks import NOT_CONVERGED
 from ..equations import Fit, Refused
 from ..registry import adapts
 from .glm import single_index
@@ -43,8 +44,10 @@ def quantile(results: Any, information: str | None) -> Fit:
     density = min(densities, key=lambda values: abs(values.mean() * results.sparsity - 1))
     fit, design = single_index(results, results.q - (residuals <= 0), density)
     fit.shares, fit.smooth = (), False
-    path = results.history["params"]
-    last = results.model.exog @ (path[-1] - (path[-2] if len(path) > 1 else 0))
-    error = results.sparsity * np.sqrt(results.q * (1 - results.q))
-    fit.converged = bool(np.linalg.norm(design.T @ last) < 0.01 * error)
+    # The rows that the fitted plane passes through may take any score from q - 1 to q.
+    distance, p = np.abs(residuals), design.shape[1]
+    on_plane = distance <= max(1e-4 * width, np.partition(distance, p - 1)[p - 1])
+    slack = np.linalg.norm(design[on_plane], axis=1).sum()
+    excess = np.linalg.norm(fit.scores.sum(axis=0)) - slack
+    fit.converged = bool(excess < NOT_CONVERGED * np.sqrt(results.q * (1 - results.q)))
     return fit

@@ -1,0 +1,84 @@
+"""Data and independent calculations for the tests of ``robust_cov``."""
+
+import json
+import warnings
+from contextlib import contextmanager
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from numpy.testing import assert_allclose
+
+
+@cache
+def recorded():
+    """What ``reference/robust_cov.R`` wrote."""
+    return json.loads((Path(__file__).parent / "reference" / "robust_cov.json").read_text())
+
+
+def sample():
+    """144 rows in 24 clusters of 2 to 12, simulated by the R script."""
+    return pd.DataFrame(recorded()["data"])
+
+
+def counts(n=500):
+    """Overdispersed counts with extra zeros, a proportion, and a normal response."""
+    rng = np.random.default_rng(5)
+    x, common = rng.normal(size=(2, n))
+    count = rng.poisson(np.exp(1 + 0.4 * x + 0.6 * common)) * (rng.random(n) > 0.25)
+    mean = 1 / (1 + np.exp(-0.3 * x - 0.5 * common))
+    return pd.DataFrame(
+        {
+            "x": x,
+            "count": count,
+            "share": rng.beta(8 * mean, 8 * (1 - mean)),
+            "y": x + common + rng.normal(size=n),
+            "g": rng.integers(0, 60, n),
+        }
+    )
+
+
+@contextmanager
+def quiet():
+    """For statsmodels' own warnings while it fits."""
+    with warnings.catch_warnings(record=True), np.errstate(all="ignore"):
+        warnings.simplefilter("ignore")
+        yield
+
+
+def assert_cov(actual, expected, tol=1e-9):
+    """Equal to within ``tol`` times the product of the standard errors."""
+    actual, expected = np.asarray(actual), np.asarray(expected)
+    size = np.sqrt(np.outer(expected.diagonal(), expected.diagonal()))
+    assert_allclose(actual / size, expected / size, rtol=0, atol=tol, equal_nan=False)
+
+
+def derivative(function, at, step=1e-4):
+    """Central differences, the last axis for the argument."""
+    at = np.asarray(at, dtype=float)
+    moves = step * np.eye(len(at))
+    return np.stack([(function(at + h) - function(at - h)) / (2 * step) for h in moves], axis=-1)
+
+
+def influence(scores, at):
+    """Each row's influence on estimates that make the rows of ``scores(params)`` sum to zero."""
+    at = np.asarray(at, dtype=float)
+    bread = -derivative(lambda params: scores(params).sum(axis=0), at)
+    return np.linalg.solve(bread, scores(at).T).T
+
+
+def likelihood_influence(loglike, at):
+    return influence(lambda params: derivative(loglike, params), at)
+
+
+def ols_influence(fit):
+    return (np.linalg.pinv(fit.model.exog) * np.asarray(fit.resid)).T
+
+
+def outer(*influences, groups=None):
+    """The joint covariance of estimates with these influences."""
+    stacked = np.column_stack(influences)
+    if groups is not None:
+        stacked = pd.DataFrame(stacked).groupby(np.asarray(groups)).sum().to_numpy()
+    return stacked.T @ stacked
