@@ -170,7 +170,7 @@ class Ridge(GenericLikelihoodModel):
         (lambda d: smf.ols("y1 ~ x", d), "a model, not a fit"),
         (lambda d: d, "no adapter for DataFrame"),
         (lambda d: None, "no adapter for NoneType"),
-        (lambda d: robust_cov(fits()), "no adapter"),
+        (lambda d: robust_cov(fits()), "derived estimates"),
         (lambda d: smf.ols("y1 ~ x + w + trials", d).fit(), "'Intercept', 'w', 'trials' are coll"),
         (lambda d: smf.ols("y1 ~ x + w", d.iloc[[0, 9]]).fit(), "3 coefficients for 2 rows"),
         (lambda d: smf.ols("I(0 * x + 3) ~ x", d).fit(), "constant or fitted exactly"),

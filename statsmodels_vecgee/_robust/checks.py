@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import fields
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ from .._covariance.units import StoredUnits, outer_sum
 from .._messages import listing, warn
 from .._typing import Array
 from .equations import EstimatingEquations, Fit, Origin, Refused
+from .separation import moved
 from .shares import Outer, Share
 
 # Distances from the root of the equations, in standard errors.
@@ -37,6 +39,7 @@ def completed(given: Any) -> Fit:
         )
     fit.origin = fit.origin or Origin(n, np.arange(n))
     fit.basis = np.eye(p) if fit.basis is None else fit.basis
+    fit.natural = fit.basis if fit.natural is None else fit.natural
     if fit.freq_weights is not None:
         occurs = fit.freq_weights > 0
         fit.used = occurs if fit.used is None else fit.used & occurs
@@ -113,8 +116,7 @@ def balance(fit: Fit) -> None:
     size[size == 0] = 1
     left, values, _ = np.linalg.svd(fit.bread / size / size[:, None])
     if not values[-1] > 1e-14 * values[0]:
-        flat = np.abs(fit.basis / size @ left[:, -1]) / np.linalg.norm(fit.basis / size, axis=1)
-        names = [fit.param_names[j] for j in np.flatnonzero(flat > 1e-6)]
+        names = compress(fit.param_names, moved(fit.basis / size, left[:, -1:]))
         raise Refused(
             f"its bread is singular: the coefficients {listing(names)} are not identified. "
             "Drop the redundant ones and fit again."
@@ -148,7 +150,7 @@ def report(fit: Fit, title: str, names: list[str]) -> list[str]:
     category: type[Warning] = ConvergenceWarning
     if fit.escape is not None:
         fit.converged, category = False, PerfectSeparationWarning
-        lost = listing(name for name, moved in zip(names, fit.escape.params) if moved)
+        lost = listing(compress(names, fit.escape.params))
         message = (
             f"Fit {title} has no finite, interior estimate of {lost} (separation, or a parameter "
             "on its boundary), so these get no standard errors. Drop or merge the covariates "

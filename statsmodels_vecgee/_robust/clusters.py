@@ -17,7 +17,7 @@ from .rows import Fits, Rows, determines
 class Clusters:
     """The ``unit`` of each joint row (-1 if unused), and how often each of ``size`` units occurs.
 
-    With ``by_row`` a frequency weight repeats the unit; without, it repeats a row within it.
+    Where ``freq`` is None, a frequency weight repeats a row within its unit.
     """
 
     unit: Array
@@ -46,7 +46,25 @@ def form(groups: Any, fits: Fits, rows: Rows) -> Clusters:
         _require_nested(title, ids, codes, rows)
     unit = np.full(len(codes), -1)
     found, unit[rows.used] = np.unique(codes[rows.used], return_inverse=True)
-    return Clusters(unit, len(found), None, False, nobs, description)
+    repeats = None if freq is None else _repeats(fits, own, rows, unit, freq)
+    return Clusters(unit, len(found), repeats, False, nobs, description)
+
+
+def _repeats(fits: Fits, own: dict[str, Any], rows: Rows, unit: Array, freq: Array) -> Array | None:
+    """How often each unit occurs, if some fit's frequency weights count its clusters."""
+    repeats = None
+    for title, fit in fits.items():
+        if fit.repeats_clusters and fit.freq_weights is not None:
+            outer, inner = unit[rows.places[title]], own[title].factorize()[0]
+            single = determines(outer[outer >= 0], inner[outer >= 0]).all()
+            if not single or not determines(unit[rows.used], freq[rows.used]).all():
+                raise ValueError(
+                    f"The `freq_weights` of fit {title} count its clusters, so those must be the "
+                    "units, with one weight each in all fits. Leave `groups` out."
+                )
+            repeats = np.zeros(unit.max() + 1)
+            repeats[unit[rows.used]] = freq[rows.used]
+    return repeats
 
 
 def _brought(own: dict[str, Any], rows: Rows) -> Array:

@@ -92,6 +92,8 @@ class Fit(EstimatingEquations):
     basis
         ``scores``, ``bread``, ``cov_naive``, ``shares`` and ``escape`` are for well-conditioned
         coordinates, which this matrix maps to ``params``.
+    natural, n_free
+        As ``natural`` and ``n_params`` of ``Sandwich``, if ``basis`` is not square.
     shares
         ``leverage``, in forms that cost nothing until they are used.
     used
@@ -100,6 +102,10 @@ class Fit(EstimatingEquations):
         The formula term of each parameter.
     parts
         The equations of a fit that has several; with ``levels``, those of one response's levels.
+    named
+        Whether ``param_names`` hold the names of the parts already.
+    repeats_clusters
+        Whether ``freq_weights`` count whole clusters, not rows within them.
     informative
         Whether the inverse of the bread is the model-based covariance.
     judged
@@ -110,11 +116,15 @@ class Fit(EstimatingEquations):
 
     origin: Origin | None = None
     basis: Any = None
+    natural: Any = None
+    n_free: int | None = None
     shares: Sequence[Share] = ()
     used: Array | None = None
     terms: Sequence[str | None] | None = None
     parts: Sequence[Section] = ()
     levels: bool = False
+    named: bool = False
+    repeats_clusters: bool = False
     escape: Escape | None = None
     informative: bool = False
     judged: bool = True

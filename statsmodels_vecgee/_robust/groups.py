@@ -113,7 +113,7 @@ def _by_name(name: Any, fits: Fits, rows: Rows) -> Known:
             known.append((rows.places[title], pd.Series(labels.get_level_values(name))))
     if known:
         return known
-    remedy = "Only a fit from a formula keeps its data frame: otherwise pass the column itself."
+    remedy = "Not every fit keeps its data frame: you can pass the column itself."
     raise ValueError(f"{unknown('column for `groups`', name, dict.fromkeys(valid))} {remedy}")
 
 

@@ -16,14 +16,14 @@ from .shares import JointUnits, Placed, summing
 
 def units(fits: Fits, rows: Rows, clusters: Clusters) -> JointUnits:
     """Each unit's scores in all the fits, with zeros for a fit that lacks it."""
-    scores = np.zeros((sum(len(fit.params) for fit in fits.values()), clusters.size))
+    scores = np.zeros((sum(len(fit.bread) for fit in fits.values()), clusters.size))
     blocks, start = [], 0
     for title, fit in fits.items():
         unit = clusters.unit[rows.places[title]]
         if fit.used is not None:
             unit[~fit.used] = -1
-        weights = None if clusters.by_row else fit.freq_weights
-        own = scores[start : start + len(fit.params)]
+        weights = fit.freq_weights if clusters.freq is None else None
+        own = scores[start : start + len(fit.bread)]
         if clusters.by_row and np.array_equal(unit, np.arange(clusters.size)):
             own[:] = fit.scores.T
         else:
@@ -35,7 +35,7 @@ def units(fits: Fits, rows: Rows, clusters: Clusters) -> JointUnits:
             pieces = slice(None) if share.rows is None else share.rows
             repeats = None if weights is None else weights[pieces]
             blocks.append(Placed(share.matrices, columns, unit[pieces], repeats, clusters.size))
-        start += len(fit.params)
+        start += len(fit.bread)
     return JointUnits(scores, clusters.freq, blocks)
 
 
@@ -60,14 +60,14 @@ def sandwich(fits: Fits, joint: JointUnits) -> Sandwich:
             f"the bread of fit {', '.join(no_naive)} is not the information of a model, so it "
             "has only a sandwich covariance"
         )
-    basis = block_diag(*(fit.basis for fit in fits.values()))
     made = Sandwich(
         block_diag(*(fit.bread for fit in fits.values())),
         outer_sum(joint.scores, joint.freq),
         joint.scores.shape[1] if joint.freq is None else float(joint.freq.sum()),
         None if lacking else Batches([joint]),
-        transform=basis,
-        natural=basis,
+        transform=block_diag(*(fit.basis for fit in fits.values())),
+        natural=block_diag(*(fit.natural for fit in fits.values())),
+        n_params=sum(fit.n_free or len(fit.bread) for fit in fits.values()),
         refused=refused,
     )
     if not no_naive:

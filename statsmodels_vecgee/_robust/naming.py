@@ -25,10 +25,11 @@ def label(fits: Sequence[Fit], keys: Sequence[str | None], alone: bool) -> Label
         within = len(parts) > 1 and key is not None or fit.levels
         owners = Counter(place for part in parts for place in part.index)
         own = [column if key is None else f"{key}:{column}" for column in columns]
+        renamed = key is not None or not fit.named and (fit.parts or not alone)
         for part in parts:
             title = f"{name}[{part.name}]" if within else part.name if key is None else key
             for column, place in zip(part.columns, part.index):
-                if owners[place] == 1 and (fit.parts or not alone):
+                if owners[place] == 1 and renamed:
                     own[place] = f"{title}:{column}"
             index = tuple(len(names) + place for place in part.index)
             sections.append(Section(title, part.columns, index, part.terms))

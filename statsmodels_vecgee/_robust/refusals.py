@@ -20,6 +20,7 @@ from statsmodels.multivariate.pca import PCA
 from statsmodels.regression.mixed_linear_model import MixedLMResults
 from statsmodels.regression.recursive_ls import RecursiveLSResults
 
+from .._gee.results import VectorGEEResults
 from .._inference.estimates import Estimates
 from .equations import Refused
 
@@ -43,8 +44,10 @@ REMOVED = "its data went with remove_data(). Call robust_cov before removing the
 
 def screen(results: Any) -> None:
     """Raise ``Refused`` if no built-in adapter may take these results."""
-    if isinstance(results, Estimates):
+    if isinstance(results, VectorGEEResults):
         return
+    if isinstance(results, Estimates):
+        raise Refused("it holds derived estimates and no model. Pass the fits that it came from.")
     for classes, reason in _BY_CLASS:
         if isinstance(results, classes):
             raise Refused(reason)

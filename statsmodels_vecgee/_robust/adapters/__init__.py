@@ -1,6 +1,6 @@
 """One adapter for each kind of model. Importing this package registers them."""
 
-from . import cox, gee, glm, likelihood, linear, mixed, multinomial, resistant, series
+from . import cox, gee, glm, likelihood, linear, mixed, multinomial, resistant, series, vector
 
 __all__ = [
     "cox",
@@ -12,4 +12,5 @@ __all__ = [
     "multinomial",
     "resistant",
     "series",
+    "vector",
 ]
