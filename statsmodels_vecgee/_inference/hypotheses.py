@@ -28,7 +28,7 @@ class Hypothesis:
         rows = []
         for row, value in zip(self.matrix, self.values):
             text = ""
-            for j in np.flatnonzero(row):
+            for j in np.flatnonzero(row).tolist():
                 sign = (" - " if text else "-") if row[j] < 0 else (" + " if text else "")
                 factor = "" if abs(row[j]) == 1 else f"{abs(row[j]):g} * "
                 text += sign + factor + names[j]
@@ -64,6 +64,7 @@ def locate(labels: Labels, names: Any) -> list[int]:
 def parse(labels: Labels, given: Any) -> Hypothesis:
     """A string, a list of strings, a dict, a matrix, or a (matrix, values) pair."""
     p = len(labels.param_names)
+    values: Any
     if isinstance(given, Mapping):
         matrix, values = np.eye(p)[locate(labels, list(given))], list(given.values())
     elif isinstance(given, str) or (

@@ -36,7 +36,7 @@ class Labels:
         names: Sequence[str],
         sections: Sequence[Section],
         pandas: bool,
-        row_labels: pd.Index | None = None,
+        row_labels: Any = None,
     ) -> None:
         self.param_names = self.xnames = self.cov_names = list(names)
         self.sections = tuple(sections)

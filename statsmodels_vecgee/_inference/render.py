@@ -57,14 +57,15 @@ class Table(SimpleTable):
     def _widths(self) -> list[int]:
         return [max(map(len, column)) + 2 * (j > 0) for j, column in enumerate(zip(*self._rows))]
 
-    def as_text(self, width: int = _WIDTH, **_: Any) -> str:
-        widths = self._widths()
+    def as_text(self, width: int = _WIDTH, widths: Sequence[int] | None = None, **_: Any) -> str:
+        widths = list(widths or self._widths())
         width = max(width, sum(widths))
-        spare = width - sum(widths)
         right = [j for j, left in enumerate(self._left) if not left]
+        extra = (width - sum(widths)) // len(right)
         for j in right:
-            widths[j] += min(spare // len(right), 5 if self._header else spare)
-        widths[0] += width - sum(widths)
+            widths[j] += min(extra, 4) if self._header else extra
+        if extra <= 4 or not self._header:
+            widths[0] += width - sum(widths)
         lines = [
             "".join(
                 ("  " * (j > 0) + cell).ljust(w) if left else cell.rjust(w)
@@ -116,9 +117,15 @@ class _Rendered:
     _notes: list[str]
 
     def as_text(self) -> str:
-        width = max(_WIDTH, *(sum(table._widths()) for table in self._parts))
+        parts = self._parts
+        # Tables with the same header share their columns.
+        widths = [
+            [max(each) for each in zip(*(b._widths() for b in parts if b._rows[0] == a._rows[0]))]
+            for a in parts
+        ]
+        width = max(_WIDTH, *map(sum, widths))
         notes = [textwrap.fill(note, width, break_on_hyphens=False) for note in self._notes]
-        return "\n".join([*(table.as_text(width) for table in self._parts), *notes])
+        return "\n".join([*(t.as_text(width, own) for t, own in zip(parts, widths)), *notes])
 
     def as_html(self) -> str:
         notes = [f"<p>{html.escape(note)}</p>" for note in self._notes]

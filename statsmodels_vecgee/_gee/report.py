@@ -1,0 +1,136 @@
+"""What a fit has to say: its warnings, and the words of its summary."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import partial
+from typing import TYPE_CHECKING
+
+import numpy as np
+from statsmodels.tools.sm_exceptions import (
+    ConvergenceWarning,
+    PerfectSeparationWarning,
+    ValueWarning,
+)
+
+from .._inference.tables import count
+from .._messages import listing, show, warn
+from .._solver.fitting import Fit, count_impossible
+from .._solver.second_order import JointSetting
+from .._typing import Array
+
+if TYPE_CHECKING:
+    from .model import VectorGEE
+
+
+@dataclass
+class Report:
+    """Plain text, so that it outlives the data."""
+
+    structure: str
+    facts: list[tuple[str, str]]
+    titles: dict[str, str]
+    notes: list[str]
+
+
+def _failure(model: VectorGEE, fit: Fit, unbounded: Array) -> str | None:
+    solution, setting = fit.solution, fit.setting
+    if solution.status == "separated":
+        names = listing(fit.problem.names[k] for k in solution.separated)
+        stopped = " The fit stopped under working independence." * (
+            setting.working.name != model._data().working.name
+        )
+        return (
+            f"Perfect separation in component {names}: the covariates predict some responses "
+            f"exactly, so {listing(np.array(model.data.param_names)[unbounded])} have no finite "
+            f"estimate and get no test.{stopped} Drop the covariate, or merge its levels."
+        )
+    if solution.status == "diverged":
+        return f"The fit did not converge. {setting.working.check(setting.dependence.params)}"
+    if solution.status == "converged":
+        return None
+    coordinates = fit.problem.coordinates
+    moving = model._data().involved(
+        coordinates, solution.step[: len(coordinates.free), None], 0.999
+    )
+    where = (
+        f", most of all in {listing(np.array(model.data.param_names)[moving])}"
+        if moving.any()
+        else ""
+    )
+    if solution.status == "maxiter":
+        return (
+            f"The fit did not converge in {solution.iterations} iterations: its steps are still "
+            f"{solution.size:.2g} standard errors long{where}. Do not rely on these estimates. "
+            "Raise maxiter, or try a simpler structure or a link that respects the mean's range."
+        )
+    return (
+        f"The fit did not converge: every step leaves the range of the mean{where}, so the "
+        "solution lies on its edge or does not exist. Do not rely on these estimates. Use a link "
+        "that respects the range, such as log or logit, or a simpler structure."
+    )
+
+
+def _impossible(fit: Fit) -> str | None:
+    working, survey = fit.setting.working, fit.problem.survey
+    binary = working.axes.kinds.count("binary")
+    if not working.estimated or binary * min(working.axes.max_rows, 2) < 2:
+        return None
+    with np.errstate(all="ignore"):
+        affected = fit.problem.runner.total(partial(count_impossible, fit.setting))
+    if not affected:
+        return None
+    return (
+        f"In {100 * affected / survey.n_clusters:.3g}% of clusters ({count(affected)}) a fitted "
+        "correlation between binary responses is outside the Fréchet bounds that their means "
+        "allow. Consider cov_struct.OddsRatio(), which has no such bounds."
+    )
+
+
+def report(model: VectorGEE, fit: Fit, unbounded: Array) -> Report:
+    """Describe a fit, and warn of what went wrong."""
+    problem, solution, setting = fit.problem, fit.solution, fit.setting
+    survey, axes = problem.survey, setting.working.axes
+    failure = _failure(model, fit, unbounded)
+    repairs = " ".join(dict.fromkeys(setting.dependence.notes))
+    if repairs and not isinstance(setting, JointSetting):
+        repairs += " The coefficients and their robust errors remain valid."
+    impossible = None if failure else _impossible(fit)
+    category = PerfectSeparationWarning if solution.status == "separated" else ConvergenceWarning
+    notes = []
+    for message, kind in ((failure, category), (repairs, ValueWarning), (impossible, ValueWarning)):
+        if message:
+            warn(message, kind)
+            notes.append(message)
+
+    facts = [
+        ("Structure", setting.working.name),
+        ("No. observations", count(survey.n_rows)),
+        ("No. observed cells", count(survey.cells.sum())),
+        ("Converged", f"{'no' if failure else 'yes'} ({solution.iterations} steps)"),
+    ]
+    if axes.grouped:
+        facts.insert(3, ("Max. cluster size", str(axes.max_rows)))
+        if not axes.timed and setting.working.needs_distinct_times:
+            notes.append("With no `time`, the order of the rows within a cluster stands for it.")
+    if isinstance(setting, JointSetting):
+        facts.insert(1, ("Higher moments", setting.moments))
+        notes.append(
+            "GEE2 solves the mean and covariance equations together: if the model for the "
+            "variances or the association is wrong, the coefficients are biased."
+        )
+    if model._weighting is not None:
+        facts.append(("IP weights", f"{model._weighting.least:.3g} to {model._weighting.most:.3g}"))
+    titles = {}
+    for k, (name, response) in enumerate(zip(problem.names, problem.means.responses)):
+        fixed = "" if np.isnan(problem.dispersion.fixed[k]) else " (fixed)"
+        event = (
+            f"; event {show(response.levels[1])}"
+            if response.levels and response.form != "categorical"
+            else ""
+        )
+        titles[name] = (
+            f"{name}: {response.description}{event}; {count(survey.cells[k])} observations; "
+            f"scale {setting.scale[k]:.4g}{fixed}"
+        )
+    return Report(setting.working.name, facts, titles, notes)

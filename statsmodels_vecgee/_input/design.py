@@ -1,0 +1,272 @@
+"""The right-hand side of a formula, as a design that can be pickled and applied to new data."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import patsy
+from statsmodels.tools.sm_exceptions import ValueWarning
+
+from .. import _limits
+from .._messages import listing, show, warn
+from .._typing import Array
+from .expression import Expression, Labelled, in_order, present_in
+from .frame import Frame, both, refuse
+
+_NUMERAL = re.compile(r"\s*[-+]?[\d.,]*\d[\d.,]*([eE][-+]?\d+)?\s*%?\s*")
+_MISSING_WORDS = {"", "na", "n/a", "nan", "null", "none", ".", "-", "?", "missing"}
+
+
+@dataclass
+class Seen:
+    """What some rows show of a factor: its number of columns, or its levels."""
+
+    width: int = 0
+    levels: list[Any] | None = None
+    listed: list[Any] = field(default_factory=list)
+    ordered: bool = False
+    inferred: bool = False
+    contrast: Any = None
+
+    @classmethod
+    def of(cls, value: Array | Labelled, rows: Array | None) -> Seen:
+        if not isinstance(value, Labelled):
+            return cls(width=1 if value.ndim == 1 else value.shape[1])
+        listed = value.levels if value.listed else []
+        return cls(0, value.used(rows), listed, value.ordered, value.inferred, value.contrast)
+
+    @classmethod
+    def merged(cls, parts: Sequence[Seen]) -> Seen:
+        """Over all parts of the data. Levels keep a given order, or else are sorted."""
+        labelled = [part for part in parts if part.levels is not None]
+        if not labelled:
+            return cls(width=max(part.width for part in parts))
+        first = labelled[0]
+        used = {level for part in labelled for level in part.levels or ()}
+        if first.listed and all(part.listed == first.listed for part in labelled):
+            levels = [level for level in first.listed if level in used]
+        else:
+            levels = in_order(used)
+        return cls(0, levels, first.listed, first.ordered, first.inferred, first.contrast)
+
+
+@dataclass(eq=False)
+class Factor:
+    """An expression, and the levels that were learnt for it."""
+
+    expression: Expression
+    seen: Seen = field(default_factory=Seen)
+
+    def adopt(self, seen: Seen) -> None:
+        self.seen = seen
+        where, code = self.expression.where, self.expression.code
+        if seen.levels is None:
+            return
+        if len(seen.listed) == 2 and all(isinstance(level, bool) for level in seen.listed):
+            seen.levels = seen.listed
+        if seen.inferred:
+            _refuse_numbers_as_text(seen.levels, where, code)
+        if len(seen.levels) > _limits.COLUMNS:
+            raise ValueError(
+                f"{where}: {code} has {len(seen.levels):,} levels, and the limit is "
+                f"{_limits.COLUMNS:,} coefficients. If it identifies clusters, pass it as `groups`."
+            )
+
+
+def _refuse_numbers_as_text(levels: list[Any], where: str, code: str) -> None:
+    """Text is categorical, unless it is plainly a column of numbers that was misread."""
+    if levels and isinstance(levels[0], pd.Timestamp | pd.Timedelta | pd.Period):
+        raise ValueError(
+            f"{where}: {code} holds times, such as {levels[0]}. Convert it to a number, or write "
+            f"C({code}) for a coefficient for each."
+        )
+    texts = [str(level) for level in levels]
+    numerals = [text for text in texts if _NUMERAL.fullmatch(text)]
+    others = [text for text in texts if not _NUMERAL.fullmatch(text)]
+    if len(numerals) <= len(others):
+        return
+    commas = [text for text in numerals if "," in text]
+    suspect = len(numerals) > 12 or commas or any("." in text for text in numerals)
+    if suspect or any(text.strip().lower() in _MISSING_WORDS for text in others):
+        raise ValueError(
+            f"{where}: {code} holds numbers as text, such as "
+            f"{show([*others, *commas, *texts][0])}. "
+            f"Convert it with pd.to_numeric, or write C({code}) if these are categories."
+        )
+
+
+def parse(formula: Any, where: str) -> Any:
+    """patsy's description of a formula."""
+    if not isinstance(formula, str):
+        raise TypeError(f"{where}: a formula must be a string, not {show(formula)}.")
+    try:
+        return patsy.ModelDesc.from_formula(formula)
+    except patsy.PatsyError as error:
+        raise ValueError(f"{where}: cannot read the formula {formula!r}: {error}") from None
+
+
+class Design:
+    """Terms over factors. ``settle`` codes them, once every factor has been learnt."""
+
+    def __init__(
+        self, terms: Sequence[Any], factor_for: Callable[[str], Factor], where: str
+    ) -> None:
+        self.where = where
+        self.term_codes = [tuple(factor.code for factor in term.factors) for term in terms]
+        self.factors = {code: factor_for(code) for codes in self.term_codes for code in codes}
+        self.columns: list[str] = []
+        self.terms: list[str] = []  # of each column
+        self.products: list[list[tuple[str, Array | None]]] = []  # factors, with their contrasts
+
+    @classmethod
+    def unlearnt(cls, formula: str, frame: Frame, environment: Any, where: str) -> Design:
+        """A right-hand side whose factors belong to it alone."""
+        description = parse(formula, where)
+        if description.lhs_termlist:
+            raise ValueError(f"{where} takes only a right-hand side, not {formula!r}.")
+        return cls(
+            description.rhs_termlist,
+            lambda code: Factor(Expression(code, frame.names, environment, where)),
+            where,
+        )
+
+    @classmethod
+    def standalone(
+        cls, formula: str, frame: Frame, rows: Array | None, environment: Any, where: str
+    ) -> Design:
+        """The same, learnt from the given rows of one frame."""
+        design = cls.unlearnt(formula, frame, environment, where)
+        rows = both(rows, design.complete(frame))
+        for factor in design.factors.values():
+            while factor.expression.stateful and factor.expression.learn(frame, rows):
+                factor.expression.finish()
+            factor.adopt(Seen.merged([Seen.of(factor.expression.value(frame, rows), rows)]))
+        design.settle()
+        return design
+
+    @property
+    def variables(self) -> list[str]:
+        """The data's columns that the design reads."""
+        each = (factor.expression.columns for factor in self.factors.values())
+        return list(dict.fromkeys(name for names in each for name in names))
+
+    def complete(self, frame: Frame) -> Array | None:
+        """The rows that have every factor, as far as is known before any transform is learnt."""
+        rows = None
+        for factor in self.factors.values():
+            rows = both(rows, available(factor.expression, frame))
+        return rows
+
+    def settle(self) -> None:
+        """Let patsy code the terms, from one row that stands for the data."""
+        stand_ins, sample = {}, dict[str, Any]()
+        for code, factor in self.factors.items():
+            seen = factor.seen
+            stand_ins[code] = patsy.LookupFactor(code)
+            if seen.levels is None:
+                sample[code] = np.zeros((1, seen.width))
+            else:
+                sample[code] = patsy.builtins.C(seen.levels[:1], seen.contrast, seen.levels)
+        sizes = [
+            math.prod([float(self.factors[c].seen.width or len(sample[c].levels)) for c in codes])
+            for codes in self.term_codes
+        ]
+        if max(sizes, default=0) > _limits.COLUMNS or sum(sizes) > 2 * _limits.COLUMNS:
+            raise ValueError(
+                f"{self.where}: the formula has about {sum(sizes):,.0f} coefficients, and the "
+                f"limit is {_limits.COLUMNS:,}. Merge levels, or leave out an interaction."
+            )
+        terms = [patsy.Term([stand_ins[code] for code in codes]) for codes in self.term_codes]
+        try:
+            (info,) = patsy.design_matrix_builders(
+                [terms], lambda: iter([sample]), patsy.EvalEnvironment([])
+            )
+        except patsy.PatsyError as error:
+            raise ValueError(f"{self.where}: {error.message}.") from None
+        self.columns = list(info.column_names)
+        for term, subterms in info.term_codings.items():
+            for subterm in subterms:
+                contrasts = subterm.contrast_matrices
+                self.terms += [term.name()] * subterm.num_columns
+                self.products.append(
+                    [
+                        (f.name(), contrasts[f].matrix if f in contrasts else None)
+                        for f in subterm.factors
+                    ]
+                )
+        for factor in self.factors.values():
+            factor.seen.contrast = None
+
+    def matrix(self, frame: Frame, rows: Array | None) -> tuple[Array, Array | None]:
+        """The (N, p) design, and which of ``rows`` are complete. The others hold anything."""
+        rows = both(rows, self.complete(frame))
+        values = {}
+        for code, factor in self.factors.items():
+            value = factor.expression.value(frame, rows)
+            if factor.expression.stateful:
+                rows = both(rows, present_in(value))
+            values[code] = self._checked(factor, value, frame, rows)
+        out, start = np.empty((len(self.columns), len(frame))), 0
+        for product in self.products:
+            part = None
+            for code, contrast in product:
+                own = values[code] if contrast is None else contrast.T[:, values[code]]
+                with np.errstate(all="ignore"):
+                    part = own if part is None else (own[:, None] * part).reshape(-1, len(frame))
+            size = 1 if part is None else len(part)
+            out[start : start + size] = 1.0 if part is None else part
+            start += size
+        return out.T, rows
+
+    def _checked(self, factor: Factor, value: Any, frame: Frame, rows: Array | None) -> Array:
+        """Numbers as (width, N), or the numbers of the levels."""
+        code, levels = factor.expression.code, factor.seen.levels
+        if levels is None:
+            if isinstance(value, Labelled):
+                raise ValueError(f"{self.where}: {code} was numeric in the fit, and is not here.")
+            if np.isinf(value).any():
+                size = np.abs(value).reshape(len(frame), -1).max(axis=1)
+                refuse(np.isinf(size), rows, size, frame, f"{self.where}: {code}", FINITE)
+            return (
+                value.reshape(len(frame), -1).T if len(frame) else np.empty((factor.seen.width, 0))
+            )
+        if not isinstance(value, Labelled):
+            value = Labelled.of(pd.Series(value))
+        codes = value.recoded(levels)
+        new = both(codes == -2, rows)
+        if new is not None and new.any():
+            level = value.levels[value.codes[new.argmax()]]
+            raise ValueError(
+                f"{self.where}: {code} has the level {show(level)} in {frame.row(new.argmax())}, "
+                f"which the fit did not see. It knows {listing(levels)}."
+            )
+        return np.maximum(codes, 0)
+
+
+FINITE = "it must be finite. Code it as NaN to leave it out, or change the transform."
+
+
+def available(expression: Expression, frame: Frame) -> Array | None:
+    """The rows that give an expression a value. One that makes NaN of numbers gets a warning."""
+    key = ("available", expression.code)
+    if key not in frame.memo:
+        rows = inputs = expression.inputs_present(frame)
+        if not expression.stateful and not (expression.labels and expression.columns):
+            rows = both(inputs, present_in(expression.value(frame)))
+            lost = (
+                0 if rows is None else (len(frame) if inputs is None else inputs.sum()) - rows.sum()
+            )
+            if lost and expression.columns and not expression.nan_aware:
+                warn(
+                    f"{expression.where}: {expression.code} is NaN in {lost} rows that have "
+                    f"{listing(expression.columns)}; they are treated as missing.",
+                    ValueWarning,
+                )
+        frame.memo[key] = rows
+    return frame.memo[key]

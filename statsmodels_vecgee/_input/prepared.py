@@ -1,0 +1,135 @@
+"""Data that are ready to fit, and the problem that they pose for given options."""
+
+from __future__ import annotations
+
+import copy
+from collections.abc import Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+from scipy.linalg import block_diag
+
+from .._layout.block import Block
+from .._layout.coordinates import Coordinates, solve_constraint
+from .._layout.runner import Runner
+from .._messages import listing
+from .._solver.categorical import NominalResponse, OrdinalResponse
+from .._solver.equations import Problem
+from .._solver.means import Means
+from .._solver.response import Response
+from .._solver.survey import Survey, orthogonalise, well_conditioned
+from .._structures.working import Working
+from .._typing import Array
+from .component import Component
+from .parameters import name_parameters
+from .scale import read_scale
+
+
+def _response(component: Component, survey: Survey, k: int) -> Response:
+    if survey.least[k] == survey.most[k]:
+        raise ValueError(
+            f"{component.where}: the response is constant ({survey.least[k]:g}) in all its "
+            f"{survey.cells[k]:g} observations, so nothing can be estimated. Leave it out."
+        )
+    average = survey.totals[k] / survey.weighted[k]
+    if component.categorical:
+        kind = OrdinalResponse if component.kind == "ordinal" else NominalResponse
+        return kind(component.family, component.kind, component.levels, average)
+    return Response(component.family, component.kind, float(average), component.levels)
+
+
+def _one_fewer(cluster: int, block: Block) -> Block:
+    chosen = block.clusters == cluster
+    if not chosen.any():
+        return block
+    return block.changed(freq=np.maximum((1.0 if block.freq is None else block.freq) - chosen, 0))
+
+
+class Prepared:
+    """Surveyed blocks, with the names and places of the parameters. No fit changes it."""
+
+    def __init__(
+        self,
+        runner: Runner,
+        working: Working,
+        components: Sequence[Component],
+        shared: Any,
+        ipw: bool,
+    ) -> None:
+        self.working, self.ipw = working, ipw
+        self.names = tuple(one.name for one in components)
+        self.coefficients, self.param_names, self.places = name_parameters(components, shared)
+        survey = Survey.of(runner, [len(one.levels) * one.categorical for one in components])
+        if survey.n_clusters < 2:
+            raise ValueError(
+                "The data form only one cluster, and a sandwich covariance needs independent "
+                "ones. Check `groups`."
+            )
+        with np.errstate(all="ignore"):
+            responses = [_response(one, survey, k) for k, one in enumerate(components)]
+        self.means = Means(responses, [len(one.columns) for one in components])
+        self.inner: Array | None = None
+        if not all(map(well_conditioned, survey.grams)):
+            runner, factors = orthogonalise(runner)
+            self.inner = block_diag(*(one.expand(f) for one, f in zip(responses, factors)))
+            survey = survey.over(runner)
+        self.runner, self.survey = runner, survey
+        working.prepare(runner)
+
+    def problem(self, scale: Any, constraint: tuple[Array, Array] | None = None) -> Problem:
+        coordinates = Coordinates.of(self.places, self.inner, constraint)
+        if self.inner is not None:
+            self._require_identified(coordinates)
+        basis = None if constraint is None else solve_constraint(*constraint)[0]
+        dispersion = read_scale(scale, self.names, self.means, self.survey, self.places, basis)
+        return Problem(
+            self.runner, self.survey, self.means, coordinates, dispersion, self.names, self.ipw
+        )
+
+    def without(self, cluster: int) -> Prepared:
+        """The same data with one occurrence of a cluster left out."""
+        other = copy.copy(self)
+        other.runner = self.runner.mapped(partial(_one_fewer, cluster))
+        other.survey = self.survey.over(other.runner)
+        other.working = copy.deepcopy(self.working)
+        other.working.prepare(other.runner)
+        return other
+
+    def _require_identified(self, coordinates: Coordinates) -> None:
+        if not len(coordinates.free):
+            return
+        grams = [one.design_gram(g) for one, g in zip(self.means.responses, self.survey.grams)]
+        values, vectors = np.linalg.eigh(coordinates.folded(block_diag(*grams)))
+        if values[0] > 1e-12:
+            return
+        involved = self.involved(coordinates, vectors[:, values <= 1e-12], 1e-6)
+        owners = sorted(
+            {one.component for one, j in zip(self.coefficients, self.places) if involved[j]}
+        )
+        names = listing(np.array(self.param_names)[involved])
+        for k in owners:
+            cells, count = self.survey.cells[k], len(self.survey.grams[k])
+            if cells < count:
+                raise ValueError(
+                    f"Component {self.names[k]!r} has more coefficients ({count}) than "
+                    f"observations ({cells:g}), so {names} cannot all be estimated. "
+                    "Use fewer terms."
+                )
+        raise ValueError(
+            f"The columns of {names} are collinear, or all zero, in the observed rows of component "
+            f"{listing(self.names[k] for k in owners)}. Leave one out, merge levels, or center a "
+            "covariate before taking its powers."
+        )
+
+    def involved(self, coordinates: Coordinates, directions: Array, share: float) -> Array:
+        """Which parameters take part in some directions of θ, judged free of their units."""
+        if self.inner is None:
+            each = zip(self.means.responses, self.survey.grams)
+            length = np.sqrt(np.concatenate([one.design_gram(g).diagonal() for one, g in each]))
+        else:
+            length = np.linalg.norm(self.inner, axis=0)
+        size = (
+            np.abs(coordinates.transform @ directions) * np.bincount(self.places, length)[:, None]
+        )
+        return (size > share * size.max(axis=0)).any(axis=1)

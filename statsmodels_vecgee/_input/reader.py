@@ -1,0 +1,125 @@
+"""What reading from formulas and from arrays share: which cells are observed."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from .._layout.table import Cells
+from .._messages import choose, listing
+from .._typing import Array
+from .clusters import cluster_weight
+from .component import Component, has_fractions, response_present
+from .design import Seen
+from .expression import Labelled
+from .frame import Frame, both
+
+
+class Reader:
+    """Turns a frame into each component's cells. A subclass says where the values come from."""
+
+    def __init__(self, components: list[Component], options: Mapping[str, Any]) -> None:
+        self.components = components
+        self.missing = choose("missing", options["missing"], ["available", "drop", "raise"])
+        self.options = {name: options[name] for name in ("groups", "freq_weights", "weights")}
+        self.ipw = options["ipw"] is not None
+        if self.ipw and self.missing != "available":
+            raise ValueError("`ipw` models the missing cells, and so needs missing='available'.")
+
+    def covariates_present(self, frame: Frame, k: int) -> Array | None:
+        raise NotImplementedError
+
+    def raw_response(self, frame: Frame, k: int) -> Array | Labelled:
+        raise NotImplementedError
+
+    def design_matrix(self, frame: Frame, k: int, rows: Array | None) -> tuple[Array, Array | None]:
+        """The design, and which of ``rows`` it is complete in."""
+        raise NotImplementedError
+
+    def variables(self, k: int) -> list[str]:
+        """The columns of the data that a component reads."""
+        return []
+
+    def response(self, frame: Frame, k: int) -> Array | Labelled:
+        key = ("response", k)
+        if key not in frame.memo:
+            frame.memo[key] = self.components[k].response_value(self.raw_response(frame, k))
+        return frame.memo[key]
+
+    def response_rows(self, frame: Frame, k: int) -> Array | None:
+        return response_present(self.response(frame, k))
+
+    def weighted_rows(self, frame: Frame) -> Array | None:
+        """The rows whose cluster weights are known and not zero."""
+        rows = None
+        for what in ("freq_weights", "weights"):
+            if self.options[what] is not None:
+                rows = both(rows, cluster_weight(frame, self.options, what) > 0)
+        return rows
+
+    def rows(self, frame: Frame) -> list[tuple[Array | None, Array | None]]:
+        """For each component the observed rows, and those that it needs a design for."""
+        if "rows" not in frame.memo:
+            kept, found = self.weighted_rows(frame), []
+            for k, component in enumerate(self.components):
+                known = both(
+                    self.covariates_present(frame, k), component.adjustments_present(frame)
+                )
+                observed = both(known, self.response_rows(frame, k))
+                if self.missing == "raise" and observed is not None and not observed.all():
+                    self._refuse_missing(frame, k, int(observed.argmin()))
+                found.append((both(observed, kept), both(known if self.ipw else observed, kept)))
+            if self.missing == "drop":
+                for observed, _ in found:
+                    kept = both(kept, observed)
+                found = [(kept, kept)] * len(found)
+            frame.memo["rows"] = found
+        return frame.memo["rows"]
+
+    def _refuse_missing(self, frame: Frame, k: int, row: int) -> None:
+        names = [name for name in self.variables(k) if frame.column(name).isna().iloc[row]]
+        raise ValueError(
+            f"{self.components[k].where} has a missing value in {frame.row(row)}"
+            + (f", in {listing(names)}" if names else "")
+            + ". Use missing='available' to keep every observed cell, or missing='drop'."
+        )
+
+    def describe(self, frame: Frame) -> list[tuple[Seen, bool, bool]]:
+        """For each component: its response, whether it has fractions, and whether it has cells."""
+        found = []
+        for k, (component, (rows, _)) in enumerate(zip(self.components, self.rows(frame))):
+            value = self.response(frame, k)
+            any_rows = bool(len(frame) and (rows is None or rows.any()))
+            found.append(
+                (Seen.of(value, rows), has_fractions(component, frame, value, rows), any_rows)
+            )
+        return found
+
+    def adopt(self, parts: Sequence[list[tuple[Seen, bool, bool]]]) -> None:
+        """Settle each response from what ``describe`` found in all parts of the data."""
+        for k, (component, found) in enumerate(zip(self.components, zip(*parts))):
+            seen, fractions, any_rows = zip(*found)
+            if not any(any_rows):
+                names = self.variables(k)
+                raise ValueError(
+                    f"{component.where} has no observations: no row has its response and all its "
+                    f"covariates{f' ({listing(names)})' if names else ''}. Check for a column that "
+                    "is all missing, or leave the component out."
+                )
+            component.adopt_response(Seen.merged(seen), any(fractions))
+
+    def cells(self, frame: Frame) -> list[Cells]:
+        """Each component's checked cells. ``active`` marks those that have a design."""
+        found = []
+        for k, (component, (rows, wanted)) in enumerate(zip(self.components, self.rows(frame))):
+            x, known = self.design_matrix(frame, k, wanted)
+            cells = component.cells(frame, x, self.response(frame, k), _trimmed(both(rows, known)))
+            cells.active = _trimmed(known)
+            found.append(cells)
+        return found
+
+
+def _trimmed(rows: Array | None) -> Array | None:
+    return None if rows is None or np.all(rows) else rows

@@ -1,0 +1,94 @@
+"""The ``scale`` argument, as the solver's dispersions."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from .._messages import choose, listing, show
+from .._solver.dispersion import Dispersion
+from .._solver.means import Means
+from .._solver.survey import Survey
+from .._typing import Array
+from .component import per_component
+
+
+def _settings(scale: Any, names: Sequence[str]) -> tuple[list[Any], list[Any]]:
+    """Each component's setting, and a key that is equal for those that are pooled."""
+    keys: list[Any] = list(names)
+    if isinstance(scale, Mapping):
+        flat = {}
+        for key, value in scale.items():
+            for name in key if isinstance(key, tuple) else [key]:
+                if name in flat:
+                    raise ValueError(f"`scale` sets component {name!r} twice.")
+                flat[name] = "X2" if value in (None, "shared") and isinstance(key, tuple) else value
+                if isinstance(key, tuple) and name in names:
+                    keys[names.index(name)] = key
+        settings = per_component(flat, names, "scale")
+    elif isinstance(scale, str) or np.ndim(scale) == 0:
+        settings = [scale] * len(names)
+    else:
+        settings = per_component(
+            dict(scale.items()) if hasattr(scale, "items") else scale, names, "scale"
+        )
+    for k, setting in enumerate(settings):
+        if isinstance(setting, str):
+            if choose("scale", "X2" if setting == "x2" else setting, ["X2", "shared"]) == "shared":
+                keys[k] = ()
+        elif setting is not None and (isinstance(setting, bool) or not 0 < setting < np.inf):
+            raise ValueError(
+                f"The scale of component {names[k]!r} must be a positive number, 'X2', 'shared' "
+                f"or None, not {show(setting)}."
+            )
+    return settings, keys
+
+
+def read_scale(
+    scale: Any,
+    names: Sequence[str],
+    means: Means,
+    survey: Survey,
+    places: Array,
+    basis: Array | None,
+) -> Dispersion:
+    """``basis`` spans the parameters that the constraints allow, if there are any."""
+    settings, keys = _settings(scale, names)
+    responses = means.responses
+    own = [frozenset(places[part].tolist()) for part in means.coefficients]
+    fixed = np.full(len(names), np.nan)
+    for k, (setting, response) in enumerate(zip(settings, responses)):
+        if not isinstance(setting, str) and (setting is not None or response.unit_scale):
+            fixed[k] = 1.0 if setting is None else setting
+            if keys[k] == names[k]:
+                # One outcome in several columns standardises as it would in long form.
+                keys[k] = (own[k], fixed[k], type(response.family))
+    pool = np.array([[first == second for second in keys] for first in keys], float)
+    pooled = [
+        sorted(frozenset().union(*(one for one, other in zip(own, keys) if other == key)))
+        for key in keys
+    ]
+    used_up = np.array([len(at) if basis is None else _rank(basis[at]) for at in pooled])
+    slots = np.array([response.slots for response in responses])
+    count, planned = pool @ (survey.weighted * slots), pool @ (survey.planned * slots)
+    for k in np.flatnonzero(np.isnan(fixed) & (pool @ (survey.cells * slots) <= used_up)).tolist():
+        raise ValueError(
+            f"Component {listing(np.array(names)[pool[k] > 0])} has {count[k]:g} observations for "
+            f"{used_up[k]} coefficients, too few to estimate its scale. Use fewer terms, or fix "
+            "or pool the scale."
+        )
+    size = np.maximum(np.abs(survey.least), np.abs(survey.most))
+    least = [
+        1e-27 * top**2 / one.variance(np.array([one.typical]))[0]
+        if np.isnan(value) and not one.can_separate
+        else 0.0
+        for one, top, value in zip(responses, size, fixed)
+    ]
+    exact = np.array([one.kind in ("binary", "ordinal", "nominal") for one in responses])
+    return Dispersion(pool, fixed, count, planned, used_up, exact, np.array(least))
+
+
+def _rank(matrix: Array) -> int:
+    return int(np.linalg.matrix_rank(matrix)) if matrix.size else 0

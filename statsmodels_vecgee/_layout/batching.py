@@ -1,0 +1,133 @@
+"""Cutting a table into blocks."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from .._typing import Array
+from .block import Block
+from .runner import in_threads
+from .table import Clustering, Table
+
+BLOCK_ENTRIES = 800_000  # numbers in a block's largest work array
+_SMALL = 20_000  # rows, padding included, below which one padded block is quickest
+_ORIGIN = np.zeros((1, 1), int)
+
+
+def make_blocks(table: Table, cost: Callable[[int], int], align: bool = False) -> list[Block]:
+    """Batch the clusters. ``cost(T)`` is the size of the work arrays of a cluster of T rows.
+
+    With ``align``, every block has one row for each distinct time.
+    """
+    return in_threads(partial(_cut, table), list(_frames(table.clustering, cost, align)))
+
+
+def _frames(
+    clustering: Clustering, cost: Callable[[int], int], align: bool
+) -> Iterator[tuple[Array, Array, Array]]:
+    """Each block's clusters, rows and time codes."""
+    order, sizes, code = clustering.order, clustering.sizes, clustering.time_code
+    n = clustering.n_clusters
+    if sizes is None or code is None or clustering.times is None:
+        for part in _even_slices(n, cost(1)):
+            yield np.arange(part.start, part.stop), order[None, part], _ORIGIN
+        return
+    n_times = len(clustering.times)
+    dense = n_times * n <= 2 * len(order) or (n_times * n <= _SMALL and n_times <= 32)
+    if clustering.distinct_times and (align or dense):
+        grid = np.full((n_times, n), -1)
+        grid[code, np.repeat(np.arange(n), sizes)] = order
+        for part in _even_slices(n, cost(n_times)):
+            yield np.arange(part.start, part.stop), grid[:, part], np.arange(n_times)[:, None]
+        return
+    # Clusters within a quarter of each other in size share a shape.
+    small = sizes.max() * n <= _SMALL and sizes.max() <= 32
+    bucket = np.zeros(n, int) if small else (np.log(sizes) / np.log(1.25)).astype(int)
+    starts = np.cumsum(sizes) - sizes
+    for value in np.unique(bucket):
+        members = np.flatnonzero(bucket == value)
+        step = np.arange(sizes[members].max())[:, None]
+        for part in _even_slices(len(members), cost(len(step))):
+            chosen = members[part]
+            present = step < sizes[chosen]
+            at = starts[chosen] + np.minimum(step, sizes[chosen] - 1)
+            codes = code[at]
+            longest = codes[:, [sizes[chosen].argmax()]]
+            if sizes[chosen].max() == len(step) and (codes == longest)[present].all():
+                codes = longest
+            yield chosen, np.where(present, order[at], -1), codes
+
+
+def _even_slices(n: int, cost: int) -> Iterator[slice]:
+    count = min(n, -(-n * cost // BLOCK_ENTRIES))
+    return (slice(n * j // count, n * (j + 1) // count) for j in range(count))
+
+
+def _cut(table: Table, frame: tuple[Array, Array, Array]) -> Block:
+    clusters, rows, time_code = frame
+    rows = np.ascontiguousarray(rows)
+    present = rows >= 0
+    padded = not present.all()
+    run = table.clustering.sizes is None and rows[0, -1] - rows[0, 0] == rows.size - 1
+
+    def gather(values: Array) -> Array:
+        """A fresh array (..., T, n) from one that has the rows first."""
+        if run:
+            return np.array(values[rows[0, 0] : rows[0, -1] + 1].T, order="C")[..., None, :]
+        if values.ndim == 2 and values.flags.c_contiguous:
+            return np.ascontiguousarray(values.take(rows, axis=0).transpose(2, 0, 1))
+        return values.T[..., rows]
+
+    def masks(name: str) -> Array | None:
+        given = [getattr(one, name) for one in table.components]
+        if not padded and all(mask is None for mask in given):
+            return None
+        stack = np.stack([present if mask is None else gather(mask) & present for mask in given])
+        return None if stack.all() else stack
+
+    def cleaned(values: Array | None, mask: Any, k: int, neutral: float = 0.0) -> Any:
+        if values is None:
+            return None
+        return gather(values) if mask is None else np.where(mask[k], gather(values), neutral)
+
+    weighted = any(one.ipw is not None for one in table.components)
+    observed = masks("observed")
+    active = masks("active") if weighted else observed
+    designs: dict[int, Array] = {}
+    for one in table.components:
+        if id(one.x) not in designs:
+            x = designs[id(one.x)] = np.ascontiguousarray(gather(one.x))
+            if active is not None and not np.isfinite(x.sum()):
+                x[~np.isfinite(x)] = 0
+    each = list(enumerate(table.components))
+    times = table.clustering.times
+    block = Block(
+        x=[designs[id(one.x)] for one in table.components],
+        y=np.array([cleaned(one.y, observed, k) for k, one in each]),
+        offset=[cleaned(one.offset, active, k) for k, one in each],
+        root_weight=[
+            None if one.weight is None else np.sqrt(cleaned(one.weight, active, k, 1.0))
+            for k, one in each
+        ],
+        active=active,
+        observed=observed,
+        rows=rows,
+        clusters=clusters,
+        time_code=time_code,
+        time=time_code if times is None else times[time_code],
+        freq=None if table.freq is None else table.freq[clusters],
+        sampling=None if table.sampling is None else table.sampling[clusters],
+    )
+    if table.extra is not None:
+        block.extra = np.where(present, gather(table.extra), 0)
+    if table.ipw_influence is not None:
+        block.ipw = np.array([cleaned(one.ipw, observed, k) for k, one in each])
+        block.ipw_gradient = np.stack(
+            [cleaned(one.ipw_gradient, observed, k) for k, one in each], axis=1
+        )
+        block.ipw_influence = table.ipw_influence[clusters].T
+    return block

@@ -1,0 +1,187 @@
+"""Ordinal and nominal components."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from scipy import special
+from statsmodels.genmod.families import links
+
+from .._messages import choose
+from .._structures.multinomial import whiten
+from .._typing import Array
+from .response import Response
+
+_LEAST = 1e-100
+
+
+class Ordinal:
+    """A cumulative link model: ``P(Y <= j) = F(threshold_j - x @ beta)``.
+
+    The sign is that of statsmodels' ``OrderedModel``: a positive coefficient moves the response
+    up. The thresholds take the place of the intercept and are named like ``y:1/2``.
+
+    Parameters
+    ----------
+    link : {"logit", "probit", "cloglog"} or a statsmodels link of one of these kinds
+    """
+
+    def __init__(self, link: Any = "logit") -> None:
+        if isinstance(link, links.Link):
+            link = type(link).__name__.lower()
+        self.link = choose("link for Ordinal", link, ["logit", "probit", "cloglog"])
+
+    def __repr__(self) -> str:
+        return f"Ordinal(link={self.link!r})"
+
+
+class Nominal:
+    """Logits of each level against the first, as in statsmodels' ``MNLogit``.
+
+    Coefficients are named like ``y[level]:term``.
+    """
+
+    def __repr__(self) -> str:
+        return "Nominal()"
+
+
+class Categorical(Response):
+    """The response holds the numbers of the levels."""
+
+    unit_scale = True
+    can_separate = True
+    form = "categorical"
+
+    def __init__(self, family: Any, kind: str, levels: Any, shares: Array) -> None:
+        self.family, self.kind, self.levels = family, kind, tuple(levels)
+        self.slots, self.shares = len(levels) - 1, shares
+
+    def evaluate(self, eta: Array, y: Array, out: Array) -> Array | None:
+        mean = self.mean(eta)
+        out[:] = whiten((y == np.arange(len(mean))[:, None, None]) - mean, mean)
+        return whiten(self.mean_slope(eta), mean)
+
+    def pull(self, slope: Array | None, x: Array, values: Array) -> Array:
+        along = (slope * values).sum(axis=1).reshape(self.slots, -1)
+        return self._collect(along @ x.reshape(len(x), -1).T)
+
+    def _collect(self, sums: Array) -> Array:
+        """The coefficients' sums from those of each predictor and column."""
+        raise NotImplementedError
+
+    def start_target(self, y: Array, flat: bool) -> tuple[Any, Any]:
+        return np.broadcast_to(self.neutral(), (self.slots, *y.shape)), 1.0
+
+
+class OrdinalResponse(Categorical):
+    """The coefficients are the thresholds, then the slopes. Column 0 of the design is ones."""
+
+    has_intercept_column = True
+
+    def n_coefficients(self, columns: int) -> int:
+        return self.slots + columns - 1
+
+    def expand(self, transform: Array) -> Array:
+        out = np.eye(self.n_coefficients(len(transform)))
+        out[: self.slots, self.slots :] = -transform[0, 1:]
+        out[self.slots :, self.slots :] = transform[1:, 1:]
+        return out
+
+    def design_gram(self, gram: Array) -> Array:
+        cross = np.tile(-gram[0, 1:], (self.slots, 1))
+        return np.block(
+            [[gram[0, 0] * np.eye(self.slots), cross], [cross.T, self.slots * gram[1:, 1:]]]
+        )
+
+    def design(self, x: Array) -> Array:
+        own = np.eye(self.slots)[:, :, None, None] * x[0]
+        return np.concatenate([own, np.repeat(-x[1:, None], self.slots, axis=1)])
+
+    def predictor(self, coefficients: Array, x: Array, offset: Array | None) -> Array:
+        shift = np.tensordot(coefficients[self.slots :], x[1:], 1)
+        return coefficients[: self.slots, None, None] - (
+            shift if offset is None else shift + offset
+        )
+
+    def neutral(self) -> Array:
+        below = self.shares.cumsum()[:-1, None, None]
+        if self.family.link == "cloglog":
+            return np.log(-np.log1p(-below))
+        return special.logit(below) if self.family.link == "logit" else special.ndtri(below)
+
+    def _tails(self, eta: Array) -> tuple[Array, Array]:
+        if self.family.link == "cloglog":
+            return -np.expm1(-np.exp(eta)), np.exp(-np.exp(eta))
+        cdf = special.expit if self.family.link == "logit" else special.ndtr
+        return cdf(eta), cdf(-eta)
+
+    def mean(self, eta: Array) -> Array:
+        """Each probability is a difference in the nearer tail; NaN if thresholds cross."""
+        below, above = self._tails(eta)
+        inner = np.where(eta[1:] < 0, below[1:] - below[:-1], above[:-1] - above[1:])
+        inner[eta[1:] <= eta[:-1]] = np.nan
+        return np.maximum(np.concatenate([below[:1], inner, above[-1:]]), _LEAST)
+
+    def mean_slope(self, eta: Array) -> Array:
+        if self.family.link == "cloglog":
+            density = np.exp(eta - np.exp(eta))
+        elif self.family.link == "logit":
+            density = (0.5 / np.cosh(eta / 2)) ** 2
+        else:
+            density = np.exp(-(eta**2) / 2) / np.sqrt(2 * np.pi)
+        signs = np.eye(self.slots, self.slots + 1) - np.eye(self.slots, self.slots + 1, 1)
+        return signs[:, :, None, None] * density[:, None]
+
+    def jacobian(self, slope: Array | None, x: Array) -> Array:
+        assert slope is not None
+        return np.concatenate([slope, x[1:, None] * -slope.sum(axis=0)])
+
+    def _collect(self, sums: Array) -> Array:
+        return np.r_[sums[:, 0], -sums[:, 1:].sum(axis=0)]
+
+    @property
+    def description(self) -> str:
+        return f"Ordinal, {self.family.link} link"
+
+
+class NominalResponse(Categorical):
+    """The coefficients run level by level."""
+
+    def n_coefficients(self, columns: int) -> int:
+        return self.slots * columns
+
+    def expand(self, transform: Array) -> Array:
+        return np.kron(np.eye(self.slots), transform)
+
+    def design_gram(self, gram: Array) -> Array:
+        return self.expand(gram)
+
+    def design(self, x: Array) -> Array:
+        return self.jacobian(np.eye(self.slots)[:, :, None, None], x)
+
+    def predictor(self, coefficients: Array, x: Array, offset: Array | None) -> Array:
+        return np.tensordot(coefficients.reshape(self.slots, -1), x, 1)
+
+    def neutral(self) -> Array:
+        return np.log(self.shares[1:] / self.shares[0])[:, None, None]
+
+    def mean(self, eta: Array) -> Array:
+        logits = np.concatenate([np.zeros_like(eta[:1]), eta])
+        odds = np.exp(logits - logits.max(axis=0))
+        return np.maximum(odds / odds.sum(axis=0), _LEAST)
+
+    def mean_slope(self, eta: Array) -> Array:
+        mean = self.mean(eta)
+        return (np.eye(self.slots + 1)[1:, :, None, None] - mean) * mean[1:, None]
+
+    def jacobian(self, slope: Array | None, x: Array) -> Array:
+        assert slope is not None
+        return (slope[:, None] * x[:, None]).reshape(-1, self.slots, *x.shape[1:])
+
+    def _collect(self, sums: Array) -> Array:
+        return sums.ravel()
+
+    @property
+    def description(self) -> str:
+        return f"Nominal, logits against {self.levels[0]}"

@@ -1,0 +1,147 @@
+"""The generalized estimating equations, evaluated at a point by passes over the blocks."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from .._covariance.units import outer_sum
+from .._layout.block import Block
+from .._layout.coordinates import Coordinates
+from .._layout.runner import Runner
+from .._structures.association import PairModel
+from .._structures.working import NOT_DEFINITE, REPAIRED, Dependence, Working
+from .._typing import Array
+from .dispersion import Dispersion
+from .means import Means, Point, State
+from .survey import Survey
+from .terms import Setting, Terms
+
+
+@dataclass(frozen=True)
+class Problem:
+    """Data, means and parameters: all that a fit needs but the structure."""
+
+    runner: Runner
+    survey: Survey
+    means: Means
+    coordinates: Coordinates
+    dispersion: Dispersion
+    names: tuple[str, ...]
+    ipw: bool
+
+
+@dataclass
+class Evaluation:
+    """The equations at ``theta``. ``estimate`` is the dispersion that the residuals show."""
+
+    theta: Array
+    score: Array
+    bread: Array | None
+    setting: Any
+    estimate: Array
+
+
+class Equations:
+    """For given coefficients: the dispersions, then the structure, then the score."""
+
+    def __init__(self, problem: Problem, working: Working) -> None:
+        self.problem, self.working = problem, working
+
+    def evaluate(self, theta: Array, previous: Evaluation | None, bread: bool) -> Evaluation | None:
+        """None if a mean is out of its range there."""
+        problem, working = self.problem, self.working
+        runner, dispersion = problem.runner, problem.dispersion
+        if previous is None:
+            state = Dependence(working.start(), len(theta))
+        else:
+            last = previous.setting.dependence
+            state = Dependence(last.params, last.n_params, floor=last.floor)
+        point = Point(problem.means, problem.coordinates.coefficients(theta), runner.local)
+        squares, planned, sums = runner.total(partial(_first_pass, point, working, state.params))
+        if not np.isfinite(squares.sum()):
+            return None
+        standard = estimate = dispersion.estimate(squares)
+        if planned is not None:
+            estimate = dispersion.estimate(planned, planned=True)
+        scale = dispersion.used(estimate)
+        if (scale <= dispersion.least).any():
+            name = problem.names[int((scale <= dispersion.least).argmax())]
+            raise ValueError(
+                f"The covariates of component {name!r} fit its response exactly, so there is no "
+                "variance to estimate. Is the response, or a copy of it, on the right-hand side?"
+            )
+        if isinstance(working, PairModel):
+            standard = dispersion.moments(squares)
+        if working.scale_free:
+            state.params = working.update(state, sums, standard[problem.means.slot_owner])
+        else:
+            if working.estimated:
+                sums = runner.total(partial(_second_pass, point, working, state.params, standard))
+            state.params = working.update(state, sums, None)
+        setting = Setting(point, problem.coordinates, working, state, scale, standard)
+        score, matrix = solved_pass(runner, state, partial(_third_pass, setting, bread))
+        if not np.isfinite(score.sum()):
+            return None
+        matrix = problem.coordinates.folded(matrix) if bread else None
+        return Evaluation(theta, problem.coordinates.pull(score), matrix, setting, estimate)
+
+    def finish(self, last: Evaluation, fresh: bool) -> tuple[Array, Array]:
+        """The bread and the meat. ``fresh`` says that the evaluation's bread is its own."""
+        runner, setting = self.problem.runner, last.setting
+        if self.problem.ipw:
+            setting.ipw_cross = runner.total(partial(_ipw_pass, setting))
+        bread, meat = runner.total(partial(_last_pass, setting, not fresh))
+        return last.bread if fresh and last.bread is not None else self.problem.coordinates.folded(
+            bread
+        ), meat
+
+
+def solved_pass(runner: Runner, state: Dependence, function: Any) -> Any:
+    """Run a pass that inverts working matrices, again if some prove to need repair."""
+    *sums, repaired = runner.total(function)
+    if repaired and state.floor < REPAIRED:
+        state.floor = REPAIRED
+        *sums, repaired = runner.total(function)
+    if repaired:
+        state.notes.append(NOT_DEFINITE)
+    return sums
+
+
+def _squares(point: Point, state: State, weight: Any) -> Array:
+    values = state.residuals.reshape(len(state.residuals), -1)
+    weighted = values if weight is None else (state.residuals * weight).reshape(values.shape)
+    squares = np.einsum("sn,sn->s", values, weighted)
+    return squares if point.means.scalar else np.bincount(point.means.slot_owner, squares)
+
+
+def _first_pass(point: Point, working: Working, params: Any, block: Block) -> tuple[Any, ...]:
+    state, weight = point.state(block), block.weight
+    planned = sums = None
+    if block.ipw is not None:
+        ipw = block.ipw[point.means.slot_owner]
+        planned = _squares(point, state, ipw if weight is None else ipw * weight)
+    if working.scale_free:
+        sums = working.statistics(params, block, point.residuals(block, state, None))
+    return _squares(point, state, weight), planned, sums
+
+
+def _second_pass(point: Point, working: Working, params: Any, scale: Array, block: Block) -> Any:
+    return working.statistics(params, block, point.residuals(block, point.state(block), scale))
+
+
+def _third_pass(setting: Setting, bread: bool, block: Block) -> tuple[Any, ...]:
+    terms = Terms(setting, block)
+    return terms.score(), terms.bread() if bread else None, terms.inverse.repaired
+
+
+def _ipw_pass(setting: Setting, block: Block) -> Array:
+    return Terms(setting, block).ipw_cross()
+
+
+def _last_pass(setting: Setting, bread: bool, block: Block) -> tuple[Any, ...]:
+    terms = Terms(setting, block)
+    return terms.bread() if bread else None, outer_sum(terms.scores, block.freq)

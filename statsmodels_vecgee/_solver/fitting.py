@@ -1,0 +1,183 @@
+"""A whole fit: a safe start, the independence fit, then the working structure."""
+
+from __future__ import annotations
+
+import copy
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+from scipy.linalg import lapack
+
+from .._layout.block import Block
+from .._structures.working import Working
+from .._typing import Array
+from .equations import Equations, Problem
+from .means import Means
+from .scoring import OutOfRange, Solution, System, solve
+from .terms import Setting
+
+_ROUGH = 0.3  # standard errors: close enough for a fit that only gives the next its start
+
+Report = Callable[[int, float], None]
+
+
+@dataclass
+class Fit:
+    """A solution with its bread and meat."""
+
+    system: System
+    solution: Solution
+    bread: Array
+    meat: Array
+
+    @classmethod
+    def of(cls, system: System, solution: Solution) -> Fit:
+        bread, meat = system.finish(solution.last, solution.fresh)
+        solution.last.setting.point.forget()
+        return cls(system, solution, bread, meat)
+
+    @property
+    def problem(self) -> Problem:
+        return self.system.problem
+
+    @property
+    def setting(self) -> Any:
+        return self.solution.last.setting
+
+    def seen_from(self, problem: Problem) -> Fit:
+        """The same point in the parameters of a problem with fewer constraints."""
+        system = copy.copy(self.system)
+        system.problem = problem
+        setting = replace(self.setting, coordinates=problem.coordinates, ipw_cross=None)
+        last = replace(self.solution.last, setting=setting)
+        with np.errstate(all="ignore"):
+            return Fit.of(system, replace(self.solution, last=last, fresh=False))
+
+
+def silent(iteration: int, size: float) -> None:
+    """A ``Report`` that says nothing."""
+
+
+def fit(
+    problem: Problem,
+    working: Working,
+    start: Array | None,
+    ctol: float,
+    maxiter: int,
+    report: Report,
+) -> Fit:
+    """Solve the equations. If a component is separated, the fit stops at independence."""
+    with np.errstate(all="ignore"):
+        solution = find_root(problem, working, start, ctol, maxiter, report)
+        return Fit.of(Equations(problem, solution.last.setting.working), solution)
+
+
+def find_root(
+    problem: Problem,
+    working: Working,
+    start: Array | None,
+    ctol: float,
+    maxiter: int,
+    report: Report,
+) -> Solution:
+    equations = Equations(problem, working)
+    if start is not None:
+        return solve(equations, start, ctol, maxiter, report)
+    start = _from_sample(problem, working)
+    if start is not None:
+        try:
+            solution = solve(equations, start, ctol, maxiter, report)
+            if solution.status in ("converged", "maxiter"):
+                return solution
+        except OutOfRange:
+            pass
+    if working.diagonal:
+        return _independence(equations, ctol, maxiter, report)
+    plain = _independence(Equations(problem, Working(working.axes)), _ROUGH, 100, report)
+    if plain.status == "separated":
+        return plain
+    plain.last.setting.point.forget()
+    return solve(equations, plain.last.theta, ctol, maxiter, report)
+
+
+def _from_sample(problem: Problem, working: Working) -> Array | None:
+    """A start from a few blocks of a large problem, if they determine one."""
+    runner = problem.runner.sample()
+    if runner is None:
+        return None
+    survey = problem.survey.over(runner)
+    if not survey.cells.all():
+        return None
+    count = problem.dispersion.pool @ (survey.weighted * np.bincount(problem.means.slot_owner))
+    dispersion = replace(problem.dispersion, count=count, planned=count)
+    sample = replace(problem, runner=runner, survey=survey, dispersion=dispersion)
+    try:
+        solution = find_root(sample, working, None, 1.0, 12, silent)
+    except ValueError:
+        return None
+    return solution.last.theta if solution.status == "converged" else None
+
+
+def _independence(equations: Equations, ctol: float, maxiter: int, report: Report) -> Solution:
+    for flat in (False, True):
+        try:
+            return solve(equations, _least_squares(equations.problem, flat), ctol, maxiter, report)
+        except OutOfRange:
+            continue
+    raise OutOfRange(
+        "No starting values were found that keep every mean in its family's range. Pass "
+        "start_params, or use a link that respects the range, such as log or logit."
+    )
+
+
+def _least_squares(problem: Problem, flat: bool) -> Array:
+    """Regress the linked responses, drawn towards their mean, on the designs."""
+    coordinates = problem.coordinates
+    gram, right = problem.runner.total(
+        partial(
+            _normal_equations,
+            problem.means,
+            coordinates.coefficients(np.zeros(len(coordinates.free))),
+            flat,
+        )
+    )
+    if not len(coordinates.free):
+        return np.zeros(0)
+    _, theta, failed = lapack.dposv(coordinates.folded(gram), coordinates.pull(right))
+    return np.full(len(theta), np.nan) if failed else theta
+
+
+def _normal_equations(means: Means, base: Array, flat: bool, block: Block) -> tuple[Array, Array]:
+    gram, right = np.zeros((len(base),) * 2), np.zeros(len(base))
+    for k, (response, part) in enumerate(zip(means.responses, means.coefficients)):
+        x, y = block.x[k], block.y[k]
+        if block.observed is not None:
+            y = np.where(block.observed[k], y, response.filler)
+        target, weight = response.start_target(y, flat)
+        if block.observed is not None:
+            weight = weight * block.observed[k]
+        gram[part, part] = response.design_gram(
+            (x * weight).reshape(len(x), -1) @ x.reshape(len(x), -1).T
+        )
+        rest = (target - response.predictor(base[part], x, block.offset[k])) * weight
+        right[part] = response.design(x).reshape(part.stop - part.start, -1) @ rest.ravel()
+    return gram, right
+
+
+def count_impossible(setting: Setting, block: Block) -> float:
+    """The clusters in which a correlation of binary cells is outside its Fréchet bounds."""
+    means, working = setting.point.means, setting.working
+    residuals = setting.residuals(block)
+    logit = np.full((means.n_slots, *block.shape), np.nan)
+    for k, (response, eta) in enumerate(zip(means.responses, setting.point.predictors(block))):
+        if response.kind == "binary":
+            if response.form != "logistic":
+                eta = np.log(residuals.means[k] / (1 - residuals.means[k]))
+            logit[means.slots[k]] = (
+                eta if block.active is None else np.where(block.active[k], eta, np.nan)
+            )
+    found = working.impossible(setting.dependence.params, block, residuals, logit)
+    return float(np.sum(found if block.freq is None else found * block.freq))

@@ -1,0 +1,163 @@
+"""One component's mean model, for a statsmodels family."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from statsmodels.genmod import families
+from statsmodels.genmod.families import links, varfuncs
+
+from .._typing import Array
+
+
+class Response:
+    """Evaluates a component on a block.
+
+    A component has L linear predictors and L slots, where L is 1 unless it is categorical.
+    Arrays end in the block's (T, n). A residual is ``(y - μ) / √V``, and its slope is the
+    derivative of μ by a linear predictor, over √V.
+    """
+
+    slots = 1
+    filler = 0.0  # a response in range, for cells that do not count
+    levels: tuple[Any, ...] = ()
+    has_intercept_column = False  # whether column 0 of the design stands for thresholds
+
+    def __init__(self, family: Any, kind: str, typical: float, levels: Any = ()) -> None:
+        self.family, self.kind, self.levels = family, kind, tuple(levels)
+        self.link, self.variance = family.link, family.variance
+        self.low, self.high = mean_range(family)
+        power = self.variance.power if type(self.variance) is varfuncs.Power else None
+        identity = isinstance(self.link, links.Power) and self.link.power == 1
+        binary = type(self.variance) is varfuncs.Binomial and self.variance.n == 1
+        self.form = "general"
+        if identity and (type(self.variance) is varfuncs.VarianceFunction or power == 0):
+            self.form = "linear"
+        elif _is(self.link, links.Logit) and binary:
+            self.form = "logistic"
+        elif _is(self.link, links.Log) and power == 1:
+            self.form = "loglinear"
+        self.unit_scale = isinstance(
+            family, families.Binomial | families.Poisson | families.NegativeBinomial
+        )
+        # A mean can run to the edge of its range only if the link sends that edge to infinity.
+        self.can_separate = isinstance(self.link, links.Logit | links.Log | links.LogC) and (
+            self.unit_scale or isinstance(family, families.Tweedie)
+        )
+        self.typical = self.filler = typical
+        self.safe = 0.0 if self.form != "general" else float(self.link(np.array([typical]))[0])
+
+    def n_coefficients(self, columns: int) -> int:
+        return columns
+
+    def expand(self, transform: Array) -> Array:
+        """From a triangular change of the design's columns, that of the coefficients."""
+        return transform
+
+    def design_gram(self, gram: Array) -> Array:
+        """From the Gram matrix of the design, that of ``design``."""
+        return gram
+
+    def design(self, x: Array) -> Array:
+        """The derivative of the predictors by the coefficients, (p, L, T, n)."""
+        return x[:, None]
+
+    def predictor(self, coefficients: Array, x: Array, offset: Array | None) -> Array:
+        """(L, T, n)."""
+        eta = (coefficients @ x.reshape(len(x), -1)).reshape(1, *x.shape[1:])
+        if offset is not None:
+            eta += offset
+        return eta
+
+    def neutral(self) -> Any:
+        """Predictors that are in range, for cells that do not count."""
+        return self.safe
+
+    def mean(self, eta: Array) -> Array:
+        return self.link.inverse(eta)
+
+    def mean_slope(self, eta: Array) -> Array:
+        """The derivative of the means by each predictor, (L, means, T, n)."""
+        if self.form == "logistic":
+            return (0.5 / np.cosh(eta / 2))[None] ** 2
+        return np.broadcast_to(self.link.inverse_deriv(eta), eta.shape)[None]
+
+    def evaluate(self, eta: Array, y: Array, out: Array) -> Array | None:
+        """Put the residuals in ``out``; return the slopes, (L, L, T, n), or None for ones.
+
+        A mean outside the family's range gives a residual that is not finite.
+        """
+        if self.form == "linear":
+            np.subtract(y, eta, out=out)
+            return None
+        if self.form == "general":
+            mean = self.link.inverse(eta)
+            root = np.sqrt(self.variance(mean))
+            np.divide(y - mean, root, out=out)
+            wrong = (mean < self.low) | (mean > self.high)
+            if isinstance(self.link, links.Power) and self.link.power not in (1, -1):
+                wrong |= eta <= 0
+            out[wrong] = np.nan
+            return (self.link.inverse_deriv(eta) / root)[None]
+        # With h = exp(η / 2) both canonical forms stay accurate far into the tails.
+        half = np.clip(eta, -1400, 1400)
+        half *= 0.5
+        np.exp(half, out=half)
+        if self.form == "loglinear":
+            np.divide(y, half, out=out)
+            out -= half
+            return half[None]
+        slope = 1 / half
+        np.multiply(y, slope, out=out)
+        out -= (1 - y) * half
+        slope += half
+        return np.reciprocal(slope, out=slope)[None]
+
+    def jacobian(self, slope: Array | None, x: Array) -> Array:
+        """The standardised derivative of the means by the coefficients, (p, L, T, n)."""
+        return x[:, None] if slope is None else x[:, None] * slope
+
+    def pull(self, slope: Array | None, x: Array, values: Array) -> Array:
+        """The sum of ``jacobian × values``, (p,)."""
+        values = values if slope is None else values * slope
+        return x.reshape(len(x), -1) @ values.ravel()
+
+    def start_target(self, y: Array, flat: bool) -> tuple[Any, Any]:
+        """Predictors to start from, and their weights; with ``flat``, one value in range."""
+        if self.form == "linear":
+            return y[None], 1.0
+        mean = np.full(y.shape, self.typical) if flat else (y + self.typical) / 2
+        if self.low == -np.inf and not flat:
+            mean = np.where(mean * self.typical > 0, mean, self.typical)
+        if self.form == "logistic":
+            variance = self.typical * (1 - self.typical)
+            linear = 0.0 if flat else np.clip((y - self.typical) / variance, -8, 8)
+            return np.log(self.typical / (1 - self.typical)) + linear + 0 * y[None], 1.0
+        eta = self.link(mean)
+        return eta[None], 1.0 if flat else self.link.inverse_deriv(eta) ** 2 / self.variance(mean)
+
+    @property
+    def description(self) -> str:
+        return f"{type(self.family).__name__}, {type(self.link).__name__.lower()} link"
+
+
+def _is(link: Any, kind: type) -> bool:
+    """Whether a link is this one or its alias; Probit and others only inherit from Logit."""
+    return type(link).inverse is kind.inverse  # type: ignore[attr-defined]
+
+
+def mean_range(family: Any) -> tuple[float, float]:
+    """The closed range of a family's mean."""
+    if isinstance(family, families.Binomial):
+        return 0.0, 1.0
+    if isinstance(family, families.Gaussian) or getattr(family, "var_power", 1) == 0:
+        return -np.inf, np.inf
+    positive = (
+        families.Poisson,
+        families.NegativeBinomial,
+        families.Gamma,
+        families.InverseGaussian,
+        families.Tweedie,
+    )
+    return (0.0, np.inf) if isinstance(family, positive) else tuple(family.valid)

@@ -1,0 +1,208 @@
+"""Fisher scoring: the one iteration that every model here runs."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+from scipy.linalg import lapack
+
+from .._typing import Array
+from .equations import Evaluation, Problem
+
+_HALVINGS = 30
+_ROUNDING = 2e-14
+_MEMORY = 4  # steps that the extrapolation looks back
+_DRIFT = 0.02  # of the linear predictors, in a step that is tiny in standard errors
+_SMALL = 200_000  # rows × coefficients, below which the bread is always worth recomputing
+
+
+class System(Protocol):
+    problem: Problem
+
+    def evaluate(self, theta: Array, previous: Evaluation | None, bread: bool) -> Evaluation | None:
+        """The equations at theta, or None if it is out of range."""
+
+    def finish(self, last: Evaluation, fresh: bool) -> tuple[Array, Array]:
+        """The bread and the meat."""
+
+
+class OutOfRange(ValueError):
+    """The starting values give means outside a family's range."""
+
+
+@dataclass
+class Solution:
+    """``status`` is "converged", "maxiter", "stalled", "separated" or "diverged".
+
+    ``step`` is the one that would come next, and ``size`` its length in standard errors.
+    ``separated`` lists the components whose coefficients run off.
+    """
+
+    last: Evaluation
+    status: str
+    iterations: int
+    step: Array
+    size: float
+    fresh: bool
+    separated: list[int]
+
+
+def solve(
+    system: System,
+    theta: Array,
+    ctol: float,
+    maxiter: int,
+    report: Callable[[int, float], None],
+    previous: Evaluation | None = None,
+) -> Solution:
+    """Iterate from ``theta`` until a step is shorter than ``ctol`` standard errors.
+
+    A large problem keeps its bread while that still gives fast convergence, since the root
+    depends on the score alone.
+    """
+    problem = system.problem
+    current, step = _attempt(system, theta, previous, None)
+    if current is None:
+        raise OutOfRange("A mean is outside its family's range at the starting values.")
+    small = problem.survey.n_rows * len(theta) < _SMALL
+    watch, history = _Separation(problem), _Extrapolation()
+    fresh, before, moved, iteration = True, np.inf, 0.0, 0
+    while True:
+        assert current.bread is not None
+        setting = current.setting
+        size = float(np.sqrt(abs(step @ current.score)))
+        report(iteration, size)
+        drifting = watch.drifting(step, size, setting.scale)
+        status = None
+        if watch.separated:
+            status = "separated"
+        elif setting.working.check(setting.dependence.params):
+            status = "diverged"
+        elif size < 1 and not drifting and _close(current, size, ctol):
+            status = "converged"
+        elif iteration >= maxiter:
+            status = "maxiter"
+        else:
+            setting.point.forget()
+            moved += size
+            refresh = small or size > 0.2 * before or moved**2 > 1e-3 * problem.survey.n_clusters
+            move = step
+            if drifting or setting.dependence.change or size > min(before, 1):
+                history.clear()
+            if size < 1:
+                move = history.improve(current, step, 0.02 * before < size)
+            trial, onward = _search(system, current, move, size, refresh)
+            if trial is None:
+                status = "stalled"
+        if status or trial is None:
+            return Solution(current, status or "", iteration, step, size, fresh, watch.separated)
+        current, step, before, fresh = trial, onward, size, refresh
+        moved, iteration = moved * (not refresh), iteration + 1
+
+
+def _close(current: Evaluation, size: float, ctol: float) -> bool:
+    """A fixed dispersion far above the residuals' must not make the errors look large."""
+    setting = current.setting
+    if size >= max(ctol, 1e-3) or setting.dependence.change >= max(ctol, 1e-10):
+        return False
+    if size * min(max(1.0, (setting.scale / current.estimate).max()), 1e12) ** 0.5 < ctol:
+        return True
+    assert current.bread is not None
+    return bool(size < _ROUNDING * np.sqrt(current.theta**2 @ abs(current.bread.diagonal())))
+
+
+def _attempt(
+    system: System, theta: Array, previous: Evaluation | None, bread: Array | None
+) -> tuple[Evaluation | None, Array]:
+    """The equations at theta and the step from there; with ``bread``, that one is kept."""
+    try:
+        found = system.evaluate(theta, previous, bread is None)
+    except (FloatingPointError, np.linalg.LinAlgError):
+        return None, theta
+    if found is None or not len(theta):
+        return found, theta
+    if bread is not None:
+        found.bread = bread
+    assert found.bread is not None
+    unit = abs(found.bread.diagonal()) ** -0.5
+    *_, step, failed = lapack.dgesv(found.bread * unit * unit[:, None], found.score * unit)
+    return (None, theta) if failed or not np.isfinite(step.sum()) else (found, step * unit)
+
+
+def _search(
+    system: System, current: Evaluation, move: Array, size: float, refresh: bool
+) -> tuple[Evaluation | None, Array]:
+    """Shorten a move that leaves the range, or that lands well beyond the root."""
+    ahead, overshoots = move @ current.score, 0
+    for _ in range(_HALVINGS):
+        trial, step = _attempt(
+            system, current.theta + move, current, None if refresh else current.bread
+        )
+        factor = 0.5
+        if trial is not None:
+            behind = -(move @ trial.score)
+            exploded = size > 1 and (trial.estimate > 1e3 * current.estimate).any()
+            settled = size > max(1e-6, current.setting.dependence.change)
+            if overshoots >= 8 or not (exploded or (settled and behind > 0.75 * ahead > 0)):
+                return trial, step
+            overshoots += 1
+            factor = 0.25 if exploded else max(0.25, ahead / (ahead + behind))
+        move, ahead = move * factor, ahead * factor
+    return None, move
+
+
+class _Extrapolation:
+    """Anderson's: the structure moves with β, so plain scoring converges only linearly."""
+
+    def __init__(self) -> None:
+        self.seen: list[tuple[Array, Array]] = []
+
+    def clear(self) -> None:
+        self.seen.clear()
+
+    def improve(self, current: Evaluation, step: Array, slow: bool) -> Array:
+        self.seen = [*self.seen[-_MEMORY:], (step, current.theta + step)]
+        if not slow or len(self.seen) < 2:
+            return step
+        assert current.bread is not None
+        seen: Array = np.array(self.seen[-1 - len(step) :])
+        steps, targets = (seen[1:] - seen[:-1]).transpose(1, 0, 2)
+        weighted = steps @ current.bread
+        normal = weighted @ steps.T
+        normal.flat[:: len(normal) + 1] *= 1 + 1e-9
+        _, mix, failed = lapack.dposv(normal, weighted @ step)
+        move = step - mix @ targets
+        sound = not failed and 0 < move @ current.bread @ move < 2500 * abs(step @ current.score)
+        return move if sound else step
+
+
+class _Separation:
+    """Under separation the steps vanish in standard errors, but the predictors keep moving."""
+
+    def __init__(self, problem: Problem) -> None:
+        self.coordinates, means = problem.coordinates, problem.means
+        self.watched = [
+            (k, means.coefficients[k], response.design_gram(problem.survey.grams[k]))
+            for k, response in enumerate(means.responses)
+            if response.can_separate
+        ]
+        self.drift = dict.fromkeys(range(len(means.responses)), np.inf)
+        self.strikes = dict.fromkeys(self.drift, 0)
+        self.separated: list[int] = []
+
+    def drifting(self, step: Array, size: float, scale: Array) -> bool:
+        moved = self.coordinates.push(step[: len(self.coordinates.free)])
+        drifting = False
+        for k, part, gram in self.watched:
+            drift = abs(moved[part] @ gram @ moved[part]) ** 0.5
+            flat = size * min(scale[k], 1) ** 0.5 < 1e-4 * min(drift, 10)
+            steady = drift > max(_DRIFT, self.drift[k] / 2)
+            self.strikes[k] = self.strikes[k] + 1 if flat and steady else 0
+            self.drift[k] = drift
+            drifting |= drift > max(_DRIFT, 10 * size)
+        if max(self.strikes.values()) >= 3:
+            self.separated = [k for k, strikes in self.strikes.items() if strikes]
+        return drifting

@@ -1,0 +1,263 @@
+"""GEE2: one system in the responses and the products of their residuals."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property, partial
+from typing import Any
+
+import numpy as np
+
+from .._covariance.units import outer_sum
+from .._layout.block import Block
+from .._structures import binary
+from .._structures.association import PairModel
+from .._structures.precision import Stacked
+from .._structures.working import Dependence
+from .._typing import Array
+from .equations import Evaluation, Problem, solved_pass
+from .fitting import Fit, Report, fit
+from .means import Point
+from .scoring import solve
+from .stacking import nudges
+from .terms import Setting
+
+WORKING_MOMENTS = ("independence", "gaussian", "structural", "common")
+
+
+@dataclass(kw_only=True)
+class JointSetting(Setting):
+    """``groups`` marks the components of each estimated dispersion, and ``squared`` those whose
+    squared residuals are equations. ``excess`` holds the common third and fourth moments.
+    """
+
+    moments: str
+    groups: Array
+    squared: Array
+    excess: Array | None = None
+
+    def units(self, block: Block) -> Any:
+        return JointTerms(self, block)
+
+
+class JointTerms:
+    """A block's M standardised equations: the m cells, then the products of two cells.
+
+    The parameters are θ, α and the log dispersions.
+    """
+
+    def __init__(self, setting: JointSetting, block: Block) -> None:
+        working = setting.working
+        assert isinstance(working, PairModel)
+        self.setting, self.block, self.working, self.freq = setting, block, working, block.freq
+        self.pairs, rows = working.pairs(block), block.shape[0]
+        self.state = setting.point.state(block)
+        self.base = setting.point.residuals(block, self.state, setting.scale)
+        self.component = np.repeat(np.arange(len(block.x)), rows)
+        squares = np.flatnonzero(setting.squared[self.component])
+        self.first, self.second = np.hstack([self.pairs.cells, [squares, squares]])
+        self.corr = np.broadcast_to(
+            working.dense(setting.dependence.params, block, self.base),
+            (self.pairs.size, self.pairs.size, block.shape[1]),
+        )
+        self.rho = self.corr[self.first, self.second]
+        e = self.base.values.reshape(self.pairs.size, -1)
+        self.values = np.vstack([e, e[self.first] * e[self.second] - self.rho])
+        self.active = np.ones(self.values.shape, bool)
+        if block.active is not None:
+            seen = block.active.reshape(e.shape)
+            self.active = np.vstack([seen, seen[self.first] & seen[self.second]])
+            self.values *= self.active
+
+    @cached_property
+    def jacobian(self) -> Array:
+        """The derivative of the equations' expected values, (parameters, M, n)."""
+        setting, block, pairs, m = self.setting, self.block, self.pairs, self.pairs.size
+        means, params = setting.point.means, setting.dependence.params
+        etas = setting.point.predictors(block)
+        steps = nudges(etas, self.state, setting.scale)
+        up, down = (means.fitted([eta + s * h for eta, h in zip(etas, steps)]) for s in (1, -1))
+        width = 2 * np.concatenate([np.broadcast_to(h, block.shape) for h in steps])
+        ratios = [r.variance(a) / r.variance(b) for r, a, b in zip(means.responses, up, down)]
+        spread = np.log(np.concatenate(ratios)).reshape(m, -1) / (2 * width)
+        slopes = [self.rho * spread[self.first], self.rho * spread[self.second]]
+
+        n_pairs, products = pairs.cells.shape[1], m + np.arange(len(self.first))
+        association = np.zeros((len(params), *self.values.shape))
+        if n_pairs:
+            first, second = (self.working.means(block, self.base, j) for j in (0, 1))
+            at = partial(self.working.correlation, params, block)
+            association[:, m : m + n_pairs] = at(first, second)[1].full()
+            for sign, moved in ((1, np.concatenate(up)), (-1, np.concatenate(down))):
+                changed = (
+                    at(pairs.side(moved, 0), second, False),
+                    at(first, pairs.side(moved, 1), False),
+                )
+                for slope, (rho, _), cells in zip(slopes, changed, pairs.cells):
+                    slope[:n_pairs] += sign * rho / width[cells]
+
+        design = np.zeros((means.n_coefficients, m, block.shape[1]))
+        cells = np.empty(design.shape[1:])
+        for k, (part, slope) in enumerate(zip(means.coefficients, self.state.slopes)):
+            design[part, self.component == k] = block.x[k]
+            cells[self.component == k] = (1.0 if slope is None else slope[0, 0]) / setting.scale[
+                k
+            ] ** 0.5
+        mean = np.hstack(
+            [design * cells, design[:, self.first] * slopes[0] + design[:, self.second] * slopes[1]]
+        )
+        theta = setting.coordinates.pull(mean.reshape(len(mean), -1)).reshape(
+            -1, *self.values.shape
+        )
+
+        member = setting.groups[:, self.component]
+        dispersion = np.zeros((len(member), *self.values.shape))
+        dispersion[:, products] = (
+            (member[:, self.first] + member[:, self.second])[:, :, None] * self.rho / 2
+        )
+        return np.where(self.active, np.concatenate([theta, association, dispersion]), 0.0)
+
+    def gaussian(self) -> Array:
+        """The covariance of the equations for normal responses, (M, M, n)."""
+        corr, a, b, m = self.corr, self.first, self.second, self.pairs.size
+        cov = np.zeros((len(self.values), *self.values.shape))
+        cov[:m, :m] = corr
+        cov[m:, m:] = corr[a][:, a] * corr[b][:, b] + corr[a][:, b] * corr[b][:, a]
+        return cov
+
+    def covariance(self) -> Array:
+        """The working covariance of the equations."""
+        kind, a, b, m = self.setting.moments, self.first, self.second, self.pairs.size
+        if kind in ("gaussian", "common"):
+            cov = self.gaussian()
+            return cov if self.setting.excess is None else cov + self.setting.excess[:, :, None]
+        cov, products = np.zeros((len(self.values), *self.values.shape)), m + np.arange(len(a))
+        cov[:m, :m] = self.corr
+        if kind == "independence":
+            cov[products, products] = 1 + (a == b)[:, None]
+            return cov
+        kinds = np.array(self.working.axes.kinds)[self.component]
+        binomial = np.isin(kinds, ["binary", "proportion"])
+        mean = np.concatenate(self.base.means).reshape(m, -1)
+        skew = np.where(binomial[:, None], binary.skewness(mean), 0)
+        exact = np.maximum(binary.product_variance(self.rho, mean[a], mean[b]), 1e-10)
+        both = (binomial[a] & binomial[b] & (a != b))[:, None]
+        cov[products, products] = np.where(both, exact, 1 + self.rho**2)
+        for cell in (a, b):
+            cov[cell, products] = cov[products, cell] = skew[cell] * self.rho
+        return cov
+
+    @cached_property
+    def solver(self) -> tuple[Array, Stacked]:
+        cov = self.covariance()
+        unit = np.where(self.active, np.maximum(np.einsum("iin->in", cov), 1e-10), 1) ** -0.5
+        cov *= unit * unit[:, None]
+        cov[np.arange(len(cov)), np.arange(len(cov))] = 1
+        return unit, Stacked(cov, self.active, self.setting.dependence.floor)
+
+    @cached_property
+    def solved(self) -> Array:
+        """``V⁻¹ D``, with the sampling weights."""
+        unit, inverse = self.solver
+        solved = inverse.solve(self.jacobian * unit) * unit
+        return solved if self.block.sampling is None else solved * self.block.sampling
+
+    @cached_property
+    def scores(self) -> Array:
+        return np.einsum("pmn,mn->pn", self.solved, self.values)
+
+    def times(self, v: Array) -> Array:
+        return np.einsum("pmn,mn->pn", self.solved, np.einsum("pmn,pn->mn", self.jacobian, v))
+
+    def diagonal(self, left: Array, right: Array) -> Array:
+        first, second = (
+            np.tensordot(left.T, self.solved, 1),
+            np.tensordot(right.T, self.jacobian, 1),
+        )
+        return np.einsum("qmn,qmn->qn", first, second)
+
+    def information(self, which: Array) -> Array:
+        return self.solved[:, :, which].transpose(2, 0, 1) @ self.jacobian[:, :, which].T
+
+
+class JointEquations:
+    """The system that ``scoring.solve`` iterates."""
+
+    def __init__(self, problem: Problem, working: PairModel, moments: str) -> None:
+        self.problem, self.working, self.moments = problem, working, moments
+        estimated = np.isnan(problem.dispersion.fixed)
+        self.groups = problem.dispersion.groups(estimated)
+        self.squared = estimated | ~np.isin(working.axes.kinds, ["binary", "proportion"])
+
+    def evaluate(self, theta: Array, previous: Evaluation | None, bread: bool) -> Evaluation | None:
+        problem, p = self.problem, len(self.problem.coordinates.free)
+        own, params, logs = np.split(theta, [p, p + len(self.working.names)])
+        state = Dependence(params, p)
+        if previous is not None:
+            state.floor = previous.setting.dependence.floor
+        scale = problem.dispersion.used(np.exp(logs @ self.groups))
+        point = Point(problem.means, problem.coordinates.coefficients(own), problem.runner.local)
+        setting = JointSetting(
+            point,
+            problem.coordinates,
+            self.working,
+            state,
+            scale,
+            scale,
+            moments=self.moments,
+            groups=self.groups,
+            squared=self.squared,
+        )
+        if self.moments == "common":
+            excess, count = problem.runner.total(partial(_excess, setting))
+            setting.excess = excess / np.where(count > 0, count, np.inf)
+        score, matrix = solved_pass(problem.runner, state, partial(_sums, setting))
+        if not np.isfinite(score.sum()):
+            return None
+        return Evaluation(theta, score, matrix, setting, scale)
+
+    def finish(self, last: Evaluation, fresh: bool) -> tuple[Array, Array]:
+        total = self.problem.runner.total
+        return total(partial(_sums, last.setting))[1], total(partial(_meat, last.setting))
+
+
+def _excess(setting: JointSetting, block: Block) -> tuple[Array, Array]:
+    """Sums of the third and fourth moments beyond the normal ones, and their counts."""
+    terms = JointTerms(setting, block)
+    weight = terms.active * (1.0 if block.weight is None else block.weight)
+    expected = np.einsum("ijn,in,jn->ij", terms.gaussian(), weight, terms.active)
+    excess = (terms.values * weight) @ terms.values.T - expected
+    excess[: terms.pairs.size, : terms.pairs.size] = 0
+    return excess, weight @ terms.active.T
+
+
+def _sums(setting: JointSetting, block: Block) -> tuple[Array, Array, int]:
+    terms = JointTerms(setting, block)
+    solved = terms.solved if block.freq is None else terms.solved * block.freq
+    solved, jacobian = solved.reshape(len(solved), -1), terms.jacobian.reshape(len(solved), -1)
+    bread = solved @ jacobian.T
+    return solved @ terms.values.ravel(), (bread + bread.T) / 2, terms.solver[1].repaired
+
+
+def _meat(setting: JointSetting, block: Block) -> Array:
+    return outer_sum(JointTerms(setting, block).scores, block.freq)
+
+
+def fit_joint(
+    problem: Problem,
+    working: PairModel,
+    moments: str,
+    start: Array | None,
+    ctol: float,
+    maxiter: int,
+    report: Report,
+) -> Fit:
+    """Solve from the first-order fit, or stop at that if it has no finite solution."""
+    first = fit(problem, working, start, 1e-3, 100, report)
+    if first.solution.status in ("separated", "diverged"):
+        return first
+    equations = JointEquations(problem, working, moments)
+    logs = np.log(equations.groups @ first.setting.standard / equations.groups.sum(axis=1))
+    theta = np.r_[first.solution.last.theta, first.setting.dependence.params, logs]
+    with np.errstate(all="ignore"):
+        return Fit.of(equations, solve(equations, theta, ctol, maxiter, report))

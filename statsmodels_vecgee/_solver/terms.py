@@ -1,0 +1,207 @@
+"""One block's terms of the estimating equations: its score, bread and meat."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property, partial
+from typing import Any
+
+import numpy as np
+
+from .._covariance.units import Units
+from .._layout.block import Block
+from .._layout.coordinates import Coordinates
+from .._layout.runner import Runner
+from .._structures.working import Dependence, Residuals, Working
+from .._typing import Array
+from .means import Point
+
+
+@dataclass
+class Setting:
+    """Everything but the data that the terms depend on."""
+
+    point: Point
+    coordinates: Coordinates
+    working: Working
+    dependence: Dependence
+    scale: Array  # in the working covariance
+    standard: Array  # what residuals are standardised by, for the structure
+    ipw_cross: Array | None = None  # minus the derivative of the score by the model for π
+
+    def residuals(self, block: Block) -> Residuals:
+        return self.point.residuals(block, self.point.state(block), self.standard)
+
+    def units(self, block: Block) -> Terms:
+        return Terms(self, block)
+
+
+class Terms:
+    """The clusters of a block as ``Units``.
+
+    With Z the standardised derivative of the means and e the standardised residuals, a cluster's
+    score is ``Zᵀ R⁻¹ Δ e`` and its bread ``Zᵀ R⁻¹ Δ Z``. Z is kept component by component, never
+    as the block-diagonal matrix.
+    """
+
+    def __init__(self, setting: Setting, block: Block) -> None:
+        self.setting, self.block = setting, block
+        self.means, self.freq = setting.point.means, block.freq
+        self.state = setting.point.state(block)
+        self.residuals = setting.point.residuals(block, self.state, setting.standard)
+        self.inverse = setting.working.inverse(setting.dependence, block, self.residuals)
+        self.unit = self.means.by_slot(setting.scale**-0.5)
+        self.ipw = None if block.ipw is None else block.ipw[self.means.slot_owner]
+
+    # Z leaves out the dispersions, which ``_solve`` applies on both sides.
+
+    def _solve(self, values: Array) -> Array:
+        scaled = values * (self.unit if self.ipw is None else self.unit * self.ipw)
+        solved = self.inverse.solve(scaled)
+        solved *= self.unit
+        return solved
+
+    @cached_property
+    def solved(self) -> Array:
+        return self._solve(self.state.residuals)
+
+    @cached_property
+    def flat(self) -> Array:
+        """Z as (coefficients, T, n), for components of one slot."""
+        z = np.empty((self.means.n_coefficients, *self.block.shape))
+        for part, slope, x in zip(self.means.coefficients, self.state.slopes, self.block.x):
+            if slope is None:
+                z[part] = x
+            else:
+                np.multiply(x, slope[0], out=z[part])
+        return z
+
+    @cached_property
+    def parts(self) -> list[Array]:
+        """Each component's Z, (coefficients, slots, T, n)."""
+        if self.means.scalar:
+            return [self.flat[part, None] for part in self.means.coefficients]
+        each = zip(self.means.responses, self.state.slopes, self.block.x)
+        return [response.jacobian(slope, x) for response, slope, x in each]
+
+    def score(self) -> Array:
+        """The summed score of the coefficients."""
+        weight = self.block.weight
+        values = self.solved if weight is None else self.solved * weight
+        each = zip(self.means.responses, self.state.slopes, self.block.x, self.means.slots)
+        return np.concatenate([one.pull(slope, x, values[at]) for one, slope, x, at in each])
+
+    def bread(self) -> Array:
+        """The summed bread of the coefficients."""
+        means, weight = self.means, self.block.weight
+        if means.scalar and self.ipw is None and self.inverse.by_row:
+            z = self.flat if weight is None else self.flat * np.sqrt(weight)
+            gram = self.inverse.gram(z.reshape(len(z), -1), means.coefficient_owner)
+            unit = self.unit[means.coefficient_owner, 0]
+            return gram * unit * unit.T
+        bread = np.zeros((means.n_coefficients,) * 2)
+        for k, z in enumerate(self.parts):
+            z = z if weight is None else z * weight
+            if self.setting.working.diagonal:
+                z = z if self.ipw is None else z * self.ipw[means.slots[k]]
+                gram = _contract(self.parts[k], z) / self.setting.scale[k]
+                bread[means.coefficients[k], means.coefficients[k]] = gram
+                continue
+            if len(self.parts) > 1:
+                z, own = np.zeros((len(z), means.n_slots, *self.block.shape)), z
+                z[:, means.slots[k]] = own
+            solved = self._solve(z)
+            for rows, slots, other in zip(means.coefficients, means.slots, self.parts):
+                bread[rows, means.coefficients[k]] = _contract(other, solved[:, slots])
+        return bread
+
+    def _back(self, values: Array) -> Array:
+        """``Zᵀ values`` for each cluster, in the solver's parameters."""
+        out = np.empty((self.means.n_coefficients, self.block.shape[1]))
+        for rows, slots, z in zip(self.means.coefficients, self.means.slots, self.parts):
+            if z.shape[1:3] == (1, 1):
+                np.multiply(z[:, 0, 0], values[slots][0], out=out[rows])
+            else:
+                np.einsum("pstn,stn->pn", z, values[slots], out=out[rows])
+        if self.block.sampling is not None:
+            out *= self.block.sampling
+        return self.setting.coordinates.pull(out)
+
+    def _forth(self, directions: Array) -> Array:
+        """``Z directions``, (q, slots, T, n)."""
+        directions = self.setting.coordinates.push(directions)
+        out = np.empty((directions.shape[1], self.means.n_slots, *self.block.shape))
+        for rows, slots, z in zip(self.means.coefficients, self.means.slots, self.parts):
+            out[:, slots] = (directions[rows].T @ z.reshape(len(z), -1)).reshape(-1, *z.shape[1:])
+        return out
+
+    @cached_property
+    def scores(self) -> Array:
+        scores = self._back(self.solved)
+        if self.setting.ipw_cross is not None:
+            scores -= self.setting.ipw_cross @ self.block.ipw_influence
+        return scores
+
+    def ipw_cross(self) -> Array:
+        assert self.block.ipw_gradient is not None
+        freq = np.ones(self.block.shape[1]) if self.freq is None else self.freq
+        return np.column_stack(
+            [
+                self._back(self._solve(self.state.residuals * slope[self.means.slot_owner])) @ freq
+                for slope in self.block.ipw_gradient
+            ]
+        )
+
+    def times(self, v: Array) -> Array:
+        v = self.setting.coordinates.push(v)
+        moved = [
+            np.einsum("pstn,pn->stn", z, v[rows])
+            for rows, z in zip(self.means.coefficients, self.parts)
+        ]
+        return self._back(self._solve(np.concatenate(moved)))
+
+    def diagonal(self, left: Array, right: Array) -> Array:
+        out = np.empty((left.shape[1], self.block.shape[1]))
+        width = max(1, 400_000 // self.state.residuals.size)
+        for start in range(0, len(out), width):
+            some = slice(start, start + width)
+            solved = self._solve(self._forth(right[:, some]))
+            np.einsum("qstn,qstn->qn", self._forth(left[:, some]), solved, out=out[some])
+        return out if self.block.sampling is None else out * self.block.sampling
+
+    def information(self, which: Array) -> Array:
+        some = (
+            self
+            if len(which) == self.block.shape[1]
+            else Terms(self.setting, self.block.take(which))
+        )
+        z = some._forth(np.eye(len(self.setting.coordinates.free)))
+        solved = some._solve(z)
+        if some.block.sampling is not None:
+            solved *= some.block.sampling
+        shape = (len(z), -1, len(which))
+        return z.reshape(shape).transpose(2, 0, 1) @ solved.reshape(shape).T
+
+
+def _contract(first: Array, second: Array) -> Array:
+    return first.reshape(len(first), -1) @ second.reshape(len(second), -1).T
+
+
+@dataclass
+class BlockSource:
+    """A fit's blocks as a ``Source`` of units."""
+
+    runner: Runner
+    setting: Any  # has ``units(block)``
+
+    def total(self, function: Callable[[Units], Any]) -> Any:
+        return self.runner.total(partial(_on_units, self.setting, function))
+
+    def collect(self, function: Callable[[Units], Any]) -> list[Any]:
+        return self.runner.collect(partial(_on_units, self.setting, function))
+
+
+def _on_units(setting: Any, function: Callable[[Units], Any], block: Block) -> Any:
+    with np.errstate(all="ignore"):
+        return function(setting.units(block))

@@ -1,0 +1,149 @@
+"""Structures with a free or a given correlation for each pair of positions."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from scipy.linalg import lapack
+
+from .. import _limits
+from .._messages import listing
+from .._typing import Array
+from .axes import label_text
+from .precision import Precision, Shared
+from .span import Series, Span, Spots
+from .spanned import Spanned
+from .working import NO_PAIRS, SINGULAR, Dependence
+
+
+class ByPosition(Spanned):
+    """The parameters are the matrix itself."""
+
+    def __init__(self, span: Span, name: str) -> None:
+        super().__init__(span)
+        self.name = name
+        self.needs_distinct_times = span.over_rows
+        if span.size > _limits.POSITIONS:
+            raise ValueError(
+                f"The {name} structure would have {span.size:,} × {span.size:,} entries, one for "
+                f"each pair of distinct times and components, and the limit is "
+                f"{_limits.POSITIONS:,} rows. Use Autoregressive or Exchangeable, or group the "
+                "times into visits."
+            )
+
+    def cost(self, rows: int) -> int:
+        return max(super().cost(rows), self.span.size)
+
+    def between(self, params: Array, first: Spots, second: Spots) -> Array:
+        return params[first.position, second.position]
+
+    def operator(self, state: Dependence, series: Series) -> Precision:
+        if series.in_order and series.shape[0] == self.span.size:
+            return Shared(state.params, series.gaps)
+        return super().operator(state, series)
+
+    def free_pairs(self) -> Array:
+        """Which entries are parameters."""
+        return ~np.eye(self.span.size, dtype=bool)
+
+    def estimates(self, params: Array) -> dict[str, float]:
+        names = [label_text(label) for label in self.span.labels()]
+        pairs = zip(*np.nonzero(np.triu(self.free_pairs())))
+        return {f"{names[i]}, {names[j]}": params[i, j] for i, j in pairs}
+
+
+class FreeMatrix(ByPosition):
+    """Unstructured; with ``max_lag``, zero for positions further apart than that."""
+
+    scale_free = True
+
+    def __init__(self, span: Span, liang_zeger: bool = False, max_lag: int | None = None) -> None:
+        name = "unstructured" if max_lag is None else f"non-stationary({max_lag})"
+        super().__init__(span, name)
+        self.liang_zeger = liang_zeger
+        time, slot = np.divmod(np.arange(span.size), len(span.names))
+        owner = span.axes.owner[slot] if span.kind != "rows" else slot
+        response = time * len(span.names) + owner
+        self.slot = slot
+        self.free = response != response[:, None]
+        self.blocks = []  # the positions of each categorical response
+        if len(span.names) > span.axes.n_components:
+            self.blocks = [np.flatnonzero(response == one) for one in np.unique(response)]
+        if max_lag is not None:
+            self.needs_order = span.over_rows
+            order = time if span.over_rows else owner
+            self.free &= np.abs(order - order[:, None]) <= max_lag
+
+    def free_pairs(self) -> Array:
+        return self.free
+
+    def start(self) -> Array:
+        return np.eye(self.span.size)
+
+    def sums(self, params: Array, series: Series, e: Array) -> tuple[Array, Array]:
+        return series.products(e, self.span.size), series.pair_counts(self.span.size)
+
+    def update(self, state: Dependence, sums: Any, scale: Array | None) -> Array:
+        products, counts = sums
+        if not counts.all():
+            self._note_unseen(state, counts == 0)
+            counts = np.where(counts > 0, counts, np.inf)
+        if self.liang_zeger:
+            matrix = products / state.less_params(counts)
+            size = np.ones(len(matrix)) if scale is None else np.sqrt(scale[self.slot])
+        else:
+            matrix = products / counts
+            size = np.sqrt(matrix.diagonal()) + 1e-300
+        if self.blocks and not self.liang_zeger:
+            matrix = self._whiten_blocks(matrix)
+        else:
+            matrix = matrix / size / size[:, None]
+        matrix *= self.free
+        keep = state.shrinkage(1 + lapack.dsyev(matrix, compute_v=0)[0][0])
+        if keep < 1:
+            matrix *= keep
+        matrix.flat[:: len(matrix) + 1] = 1
+        return matrix
+
+    def _whiten_blocks(self, moments: Array) -> Array:
+        """``M_kl / √(M_kk M_ll)`` with a response's block of M in place of its diagonal."""
+        root = np.zeros_like(moments)
+        for block in self.blocks:
+            values, vectors = np.linalg.eigh(moments[np.ix_(block, block)])
+            values = np.maximum(values, 1e-3 * values[-1] + 1e-300)
+            root[np.ix_(block, block)] = (vectors / np.sqrt(values)) @ vectors.T
+        return root @ moments @ root
+
+    def _note_unseen(self, state: Dependence, empty: Array) -> None:
+        used = ~empty.diagonal()
+        if empty[self.free].all():
+            state.notes.append(NO_PAIRS)
+        elif (unseen := np.triu(empty & self.free & used & used[:, None])).any():
+            names = [label_text(label) for label in self.span.labels()]
+            pairs = [f"{names[i]} and {names[j]}" for i, j in zip(*np.nonzero(unseen))]
+            state.notes.append(
+                f"These are never observed together, so their working correlation was set to 0: "
+                f"{listing(pairs, 4)}."
+            )
+
+
+class GivenMatrix(ByPosition):
+    """A matrix that the user fixed."""
+
+    estimated = False
+
+    def __init__(self, span: Span, matrix: Array) -> None:
+        super().__init__(span, "fixed")
+        self.given = matrix
+
+    def start(self) -> Array:
+        return self.given
+
+    def update(self, state: Dependence, sums: Any, scale: Array | None) -> Array:
+        least = np.linalg.eigvalsh(self.given)[0]
+        keep = 1.0 if least >= SINGULAR else state.shrinkage(least)
+        return keep * self.given + (1 - keep) * np.eye(len(self.given))
+
+    def impossible(self, *_: Any) -> bool:
+        return False

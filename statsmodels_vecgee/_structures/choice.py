@@ -1,0 +1,94 @@
+"""From what a user passed to a structure; and ``Kronecker``, which takes two such."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from .._messages import choose, listing
+from . import product
+from .axes import Axes
+from .base import CovStruct
+from .correlations import (
+    Autoregressive,
+    Exchangeable,
+    Independence,
+    Nested,
+    OnAxis,
+    Stationary,
+    Unstructured,
+)
+from .regressions import GlobalOddsRatio
+from .working import Working
+
+
+class Kronecker(CovStruct):
+    """Separable: the correlation over time, times the correlation of the components.
+
+    Parameters
+    ----------
+    time, components : str or CovStruct
+        Any structures but the association models and another ``Kronecker``.
+    """
+
+    def __init__(self, time: Any = "ar1", components: Any = "unstructured") -> None:
+        self.time, self.components = resolve(time), resolve(components)
+        for factor in (self.time, self.components):
+            if not isinstance(factor, OnAxis):
+                raise ValueError(
+                    f"{type(factor).__name__} cannot be a factor of Kronecker: it already spans "
+                    "both axes, so pass it as cov_struct itself."
+                )
+
+    def _bind(self, axes: Axes) -> Working:
+        if not axes.grouped:
+            raise ValueError("Kronecker relates the rows of a cluster, and so needs `groups`.")
+        assert isinstance(self.time, OnAxis) and isinstance(self.components, OnAxis)
+        if axes.n_components == 1:
+            return self.time._bind(axes)
+        return product.Product(self.time._on(axes, "rows"), self.components._on(axes, "components"))
+
+
+_BY_NAME: dict[str, type[CovStruct]] = {
+    "independence": Independence,
+    "unstructured": Unstructured,
+    "exchangeable": Exchangeable,
+    "ar1": Autoregressive,
+}
+
+
+def resolve(given: Any, dep_data: Any = None) -> CovStruct:
+    """Our structure for a name, for one of statsmodels' structures, or for itself."""
+    name = type(given).__name__
+    theirs = type(given).__module__ == "statsmodels.genmod.cov_struct"
+    if theirs and name == "Nested":
+        if dep_data is None:
+            raise ValueError(
+                "statsmodels' Nested needs `dep_data`, the nesting labels. Or use "
+                "statsmodels_vecgee.cov_struct.Nested(levels)."
+            )
+        if isinstance(dep_data, str) and "+" in dep_data:
+            dep_data = [part.strip() for part in dep_data.split("+") if part.strip() != "0"]
+        return Nested(dep_data)
+    if dep_data is not None:
+        raise ValueError("`dep_data` serves statsmodels' Nested structure, and no other.")
+    if isinstance(given, CovStruct):
+        return given
+    if given is None or isinstance(given, str):
+        return _BY_NAME[choose("cov_struct", given or "independence", _BY_NAME)]()
+    if isinstance(given, type):
+        raise TypeError(f"cov_struct needs an instance, not a class: write {given.__name__}().")
+    if theirs and name == "Stationary":
+        return Stationary(given.max_lag)
+    if theirs and name == "Autoregressive":
+        if getattr(given.dist_func, "__module__", type(given).__module__) != type(given).__module__:
+            raise ValueError("A `dist_func` is not supported. Use cov_struct.Spatial(coords).")
+        return Autoregressive()
+    if theirs and name.endswith("Independence"):
+        return Independence()
+    same = {one.__name__: one for one in (Exchangeable, Unstructured, GlobalOddsRatio)}
+    if theirs and name in same:
+        return same[name]()
+    raise TypeError(
+        f"A {name} cannot be used as cov_struct. Pass one of {listing(_BY_NAME)} or an object "
+        "from statsmodels_vecgee.cov_struct, such as Fixed(matrix) or a subclass of CovStruct."
+    )

@@ -1,0 +1,115 @@
+"""Structures in which cells are alike within a group: exchangeable, and nested."""
+
+from __future__ import annotations
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from .. import _limits
+from .._layout.block import Block
+from .._layout.runner import Runner
+from .._typing import Array
+from .precision import Equicorrelated, Hierarchy, Precision
+from .span import Series, Span, Spots
+from .spanned import Spanned
+from .working import NO_PAIRS, Dependence
+
+
+def _most_cells(span: Span, block: Block) -> int:
+    return max(int(np.max(series.count)) for series in span.series(block))
+
+
+class OneCorrelation(Spanned):
+    """Exchangeable."""
+
+    name = "exchangeable"
+    closed_form = True
+
+    def prepare(self, runner: Runner) -> None:
+        self.most = max(runner.collect(partial(_most_cells, self.span)))
+
+    def start(self) -> float:
+        return 0.0
+
+    def sums(self, params: float, series: Series, e: Array) -> tuple[float, float]:
+        count = series.seen.sum(axis=0)
+        products = e.sum(axis=0) ** 2 - np.einsum("mn,mn->n", e, e)
+        return series.weighted(products).sum() / 2, series.weighted(count * (count - 1)).sum() / 2
+
+    def update(self, state: Dependence, sums: Any, scale: Array | None) -> float:
+        products, pairs = sums
+        if not pairs:
+            state.notes.append(NO_PAIRS)
+            return 0.0
+        rho = float(products / state.less_params(pairs))
+        return rho * state.shrinkage(min(1 - rho, 1 + (self.most - 1) * rho))
+
+    def between(self, params: float, first: Spots, second: Spots) -> Array:
+        return np.full((1,) * first.position.ndim, params)
+
+    def operator(self, state: Dependence, series: Series) -> Precision:
+        return Equicorrelated(state.params, series.count)
+
+    def estimates(self, params: float) -> dict[str, float]:
+        return {"rho": params}
+
+    def matrix(self, params: float) -> tuple[Array, list[Any]] | None:
+        span, axes = self.span, self.axes
+        if span.size == span.longest:
+            return super().matrix(params)
+        if span.longest > _limits.POSITIONS:
+            return None
+        labels = axes.labels(span.names, range(axes.max_rows))
+        return np.where(np.eye(span.longest, dtype=bool), 1.0, params), labels
+
+
+class NestedGroups(Spanned):
+    """The parameters are the shares of the variance: the cluster's, then each level's."""
+
+    name = "nested"
+    closed_form = True
+
+    def __init__(self, span: Span, names: list[str], row_variables: tuple[Any, ...]) -> None:
+        super().__init__(span)
+        self.names = names
+        self.row_variables = row_variables
+
+    def start(self) -> Array:
+        return np.zeros(len(self.names) + 1)
+
+    def sums(self, params: Array, series: Series, e: Array) -> Array:
+        """For each level, the products and the number of pairs within its groups."""
+        values = np.column_stack([e.ravel(), series.seen.ravel()])
+        weighted = np.column_stack(
+            [series.weighted(e).ravel(), series.weighted(series.seen).ravel()]
+        )
+        own = (values * weighted).sum(axis=0)
+        return np.array(
+            [((one @ values) * (one @ weighted)).sum(axis=0) - own for one in series.members]
+        )
+
+    def update(self, state: Dependence, sums: Array, scale: Array | None) -> Array:
+        products, pairs = -np.diff(sums, axis=0, append=0).T
+        known = pairs > 1e-9 * sums[0, 1]
+        if not known.any():
+            state.notes.append(NO_PAIRS)
+        elif not known.all():
+            state.notes.append(
+                "A level of the nesting has the same groups as the next, so its share of the "
+                "variance was set to 0."
+            )
+        shares = np.zeros(len(pairs))
+        shares[known] = np.maximum(np.diff(products[known] / pairs[known], prepend=0), 0)
+        return shares * state.shrinkage(1 - shares.sum())
+
+    def between(self, params: Array, first: Spots, second: Spots) -> Array:
+        depth = np.logical_and.accumulate(first.extra == second.extra).sum(axis=0)
+        return np.cumsum(params)[depth]
+
+    def operator(self, state: Dependence, series: Series) -> Precision:
+        return Hierarchy(state.params, series.members)
+
+    def estimates(self, params: Array) -> dict[str, float]:
+        return {f"same {name}": rho for name, rho in zip(["cluster", *self.names], params.cumsum())}

@@ -1,0 +1,128 @@
+"""The Kronecker product of a structure over time and one over components."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from .. import _limits
+from .._layout.block import Block
+from .._layout.runner import Runner
+from .._typing import Array
+from .precision import Precision
+from .span import OverSpan, Span
+from .spanned import dense_operator
+from .working import Dependence, Residuals, Working, beyond_bounds, require_dense
+
+
+@dataclass
+class _Both(Precision):
+    first: Precision
+    second: Precision
+
+    def solve(self, x: Array) -> Array:
+        return self.first.solve(self.second.solve(x))
+
+
+class Product(Working):
+    """Each factor is estimated from its own pairs: one component's rows, or one row's cells."""
+
+    estimated = True
+    diagonal = False
+
+    def __init__(self, time: Working, components: Working) -> None:
+        super().__init__(time.axes)
+        self.factors = (time, components)
+        self.name = f"{time.name} × {components.name}"
+        self.needs_distinct_times, self.needs_order = time.needs_distinct_times, time.needs_order
+        self.row_variables, self.coordinates = time.row_variables, time.coordinates
+        self.cells = Span(self.axes, "cells", by_slot=True)
+        # With whole rows the inverse is the product of the inverses; otherwise it is not.
+        self.separable = not self.axes.partial_rows or time.diagonal or components.diagonal
+        if not self.separable:
+            require_dense("Kronecker", self.cells.longest)
+
+    def cost(self, rows: int) -> int:
+        whole = 0 if self.separable else (rows * len(self.cells.names)) ** 2
+        return max(whole, *(factor.cost(rows) for factor in self.factors))
+
+    def prepare(self, runner: Runner) -> None:
+        for factor in self.factors:
+            factor.prepare(runner)
+
+    def release(self) -> None:
+        super().release()
+        self.factors[0].release()
+
+    def start(self) -> tuple[Any, ...]:
+        return tuple(factor.start() for factor in self.factors)
+
+    def statistics(self, params: Any, block: Block, residuals: Residuals) -> tuple[Any, ...]:
+        return tuple(f.statistics(own, block, residuals) for f, own in zip(self.factors, params))
+
+    def update(self, state: Dependence, sums: Any, scale: Array | None) -> tuple[Any, ...]:
+        found = []
+        for factor, params, own_sums in zip(self.factors, state.params, sums):
+            own = replace(state, params=params)
+            found.append(factor.update(own, own_sums, None))
+            state.floor, state.change = own.floor, own.change
+        return tuple(found)
+
+    def inverse(self, state: Dependence, block: Block, residuals: Residuals) -> Precision:
+        if self.separable:
+            return _Both(
+                *(
+                    factor.inverse(replace(state, params=own), block, residuals)
+                    for factor, own in zip(self.factors, state.params)
+                )
+            )
+        matrices = self.dense(state.params, block, residuals)
+        (series,) = self.cells.series(block)
+        return OverSpan(self.cells, [dense_operator(matrices, series, state.floor**2)])
+
+    def dense(self, params: Any, block: Block, residuals: Residuals) -> Array:
+        time, components = (f.dense(own, block, residuals) for f, own in zip(self.factors, params))
+        slots, rows = len(self.cells.names), block.shape[0]
+        whole = time[None, :rows, None, :rows] * components[::rows, None, ::rows, None]
+        return whole.reshape(slots * rows, slots * rows, -1)
+
+    def impossible(self, params: Any, block: Block, residuals: Residuals, logit: Array) -> Any:
+        if logit[..., 0].size > 64:
+            time, components = (
+                f.impossible(own, block, residuals, logit) for f, own in zip(self.factors, params)
+            )
+            return time | components
+        flat = logit.reshape(-1, logit.shape[-1])
+        first, second = np.triu_indices(len(flat), 1)
+        rho = self.dense(params, block, residuals)[first, second]
+        return beyond_bounds(rho, flat[first], flat[second])
+
+    def estimates(self, params: Any) -> dict[str, float]:
+        return {
+            f"{axis}: {name}": value
+            for axis, factor, own in zip(("time", "components"), self.factors, params)
+            for name, value in factor.estimates(own).items()
+        }
+
+    def matrix(self, params: Any) -> tuple[Array, list[Any]] | None:
+        time, components = (f.matrix(own) for f, own in zip(self.factors, params))
+        if time is None or components is None:
+            return None
+        if len(time[1]) * len(components[1]) > _limits.POSITIONS:
+            return None
+        return np.kron(time[0], components[0]), self.axes.labels(components[1], time[1])
+
+
+class Uncorrelated(Working):
+    """Independence as a factor."""
+
+    def __init__(self, span: Span) -> None:
+        super().__init__(span.axes)
+        self.span = span
+
+    def matrix(self, params: Any) -> tuple[Array, list[Any]] | None:
+        if self.span.size > _limits.POSITIONS:
+            return None
+        return np.eye(self.span.size), self.span.labels()

@@ -1,0 +1,155 @@
+"""A structure bound to one data set: the interface that the solver sees."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from .. import _limits
+from .._layout.block import Block
+from .._layout.runner import Runner
+from .._typing import Array
+from .axes import Axes
+from .precision import Precision
+
+SINGULAR = 1e-8
+REPAIRED = 0.02
+NOT_DEFINITE = (
+    "The working correlation was not positive definite, and was shrunk towards independence."
+)
+NO_PAIRS = "No cluster has a pair of cells to estimate the correlation from: independence was used."
+
+
+@dataclass
+class Dependence:
+    """A structure's state during one fit.
+
+    ``floor`` is the least eigenvalue allowed. It starts at ``SINGULAR``, so that any valid
+    matrix is kept, and stays at ``REPAIRED`` once a repair has been needed: a matrix left at the
+    edge would give wild weights, and one that jumps back and forth would never converge.
+    """
+
+    params: Any
+    n_params: int
+    change: float = 0.0  # of an estimator that iterates
+    floor: float = SINGULAR
+    notes: list[str] = field(default_factory=list)
+
+    def shrinkage(self, least: float) -> float:
+        """The factor for the correlations of a matrix with this least eigenvalue."""
+        if least >= self.floor:
+            return 1.0
+        self.floor = REPAIRED
+        self.notes.append(NOT_DEFINITE)
+        return (1 - REPAIRED) / (1 - least)
+
+    def less_params(self, pairs: Any) -> Any:
+        """The divisor ``pairs - p``, or ``pairs`` where that would be under 1."""
+        return np.where(pairs - self.n_params >= 1, pairs - self.n_params, pairs)
+
+
+class Residuals:
+    """A block at the current coefficients. The means are computed only if asked for."""
+
+    def __init__(self, standard: Callable[[], Array], means: Callable[[], list[Array]]) -> None:
+        self._standard, self._means = standard, means
+
+    @cached_property
+    def values(self) -> Array:
+        """Standardised residuals, (slots, T, n); zero where unobserved."""
+        return self._standard()
+
+    @cached_property
+    def means(self) -> list[Array]:
+        """For each component (1, T, n), or the (levels, T, n) probabilities."""
+        return self._means()
+
+
+class Working:
+    """Working independence, and the base of the others."""
+
+    name = "independence"
+    estimated = False
+    scale_free = False  # whether ``statistics`` can take residuals before their scale is known
+    needs_distinct_times = False
+    needs_order = False
+    formula: str | None = None  # of an association model
+    row_variables: tuple[Any, ...] = ()  # the columns to put in ``Block.extra``
+    coordinates = False  # whether those are numbers, not labels
+    diagonal = True
+
+    def __init__(self, axes: Axes) -> None:
+        self.axes = axes
+
+    def cost(self, rows: int) -> int:
+        """The size of the largest array that a cluster of so many rows needs."""
+        return 0
+
+    def prepare(self, runner: Runner) -> None:
+        """Learn what depends on the data alone."""
+
+    def release(self) -> None:
+        """Let go of arrays that the blocks now hold."""
+        self.row_variables = (None,) * len(self.row_variables)
+
+    def start(self) -> Any:
+        return None
+
+    def statistics(self, params: Any, block: Block, residuals: Residuals) -> Any:
+        """Sums over one block."""
+        return None
+
+    def update(self, state: Dependence, sums: Any, scale: Array | None) -> Any:
+        """New parameters. ``scale``, by slot, is given if the residuals were not yet scaled."""
+        return state.params
+
+    def inverse(self, state: Dependence, block: Block, residuals: Residuals) -> Precision:
+        return Precision()
+
+    def dense(self, params: Any, block: Block, residuals: Residuals) -> Array:
+        """The matrices, (m, m, n or 1), with cells in the order of a flattened (slots, T)."""
+        return np.eye(len(self.axes.owner) * block.shape[0])[:, :, None]
+
+    def impossible(self, params: Any, block: Block, residuals: Residuals, logit: Array) -> Any:
+        """Which clusters have a correlation outside its Fréchet bounds.
+
+        ``logit`` is (slots, T, n), and NaN except in the active cells of binary components.
+        """
+        return False
+
+    def check(self, params: Any) -> str | None:
+        """Why the estimates cannot be used, if so."""
+        return None
+
+    def estimates(self, params: Any) -> dict[str, float]:
+        """The parameters by name."""
+        return {}
+
+    def matrix(self, params: Any) -> tuple[Array, list[Any]] | None:
+        """The correlation of a complete cluster with its labels, if all clusters share one."""
+        axes = self.axes
+        over_rows = axes.timed and axes.distinct_times and len(axes.times) <= axes.max_rows
+        if over_rows and len(axes.times) * axes.n_components > _limits.POSITIONS:
+            return None
+        labels = axes.labels(axes.components, axes.time_labels if over_rows else None)
+        return np.eye(len(labels)), labels
+
+
+def beyond_bounds(rho: Array, first: Array, second: Array) -> Array:
+    """For (pairs, n) correlations and logits of the two means: does any pair break its bound?"""
+    distance = np.abs(first - np.sign(rho) * second)
+    return (distance > 1e-9 - 2 * np.log(np.maximum(np.abs(rho), 1e-300))).any(axis=0)
+
+
+def require_dense(name: str, cells: int) -> None:
+    """Refuse clusters too large for a matrix with no closed-form inverse."""
+    if cells > _limits.DENSE_CELLS:
+        raise ValueError(
+            f"The {name} structure would invert a matrix of {cells:,} cells for a cluster, and "
+            f"the limit is {_limits.DENSE_CELLS:,}. Exchangeable, Autoregressive and Nested have "
+            "no such limit."
+        )
