@@ -346,9 +346,10 @@ class VectorGEE(Versioned, Model):
         check_options(cov_type, df)
         with Progress(type(self).__name__, progress) as report:
             fit = self._solve(self._data(), options, self._checked_params(start_params), report)
-        return JointResultsWrapper(
-            VectorGEEResults(self, fit, options, cov_type, use_t, df, cov_kwds)
-        )
+        results = VectorGEEResults(self, fit, options, cov_type, use_t, df, cov_kwds)
+        if not fit.problem.runner.local:
+            results.summary()  # what it computes from the data must outlive the workers
+        return JointResultsWrapper(results)
 
     def _solve(
         self,

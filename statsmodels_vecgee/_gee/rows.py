@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from .._layout.block import Block
+from .._layout.runner import scatter
 from .._solver.means import Point
 from .._typing import Array
 
@@ -36,7 +37,7 @@ def by_row(model: VectorGEE, function: Callable[[Block], Array], columns: Sequen
     """A function's (columns, T, n) values for each of the caller's rows; NaN for unused ones."""
     runner: Any = model._data().runner
     if not runner.local:
-        return runner.frame(function, columns)
+        return runner.frame(partial(with_rows, function), columns)
     values = scatter(
         runner.collect(partial(with_rows, function)), len(model.data.row_labels), len(columns)
     )
@@ -46,13 +47,6 @@ def by_row(model: VectorGEE, function: Callable[[Block], Array], columns: Sequen
 def with_rows(function: Callable[[Block], Array], block: Block) -> tuple[Array, Array]:
     with np.errstate(all="ignore"):
         return block.rows, function(block)
-
-
-def scatter(found: Sequence[tuple[Array, Array]], n_rows: int, n_columns: int) -> Array:
-    out = np.full((n_columns, n_rows + 1), np.nan)  # padding lands in the spare last place
-    for rows, values in found:
-        out[:, rows] = values
-    return out[:, :-1].T
 
 
 def observed_only(block: Block, values: Sequence[Array]) -> Array:

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -94,12 +96,11 @@ def with_thresholds(component: Component, x: Array) -> Array:
 
 def finite_rows(x: Array, frame: Frame, where: str, names: Sequence[str] | None) -> Array | None:
     """The rows with no NaN, or None if all. An infinite value is an error."""
-    ones = np.ones(x.shape[1])
     with np.errstate(all="ignore"):
         chunks = [x[start : start + _CHUNK] for start in range(0, len(x), _CHUNK)]
-        if all(in_threads(lambda part: np.isfinite(np.einsum("ij->", part)), chunks)):
+        if math.isfinite(sum(in_threads(partial(np.einsum, "ij->"), chunks))):
             return None
-        rows = np.isfinite(x @ ones)
+        rows = np.isfinite(x @ np.ones(x.shape[1]))
     for j in np.flatnonzero(np.isinf(x[~rows]).any(axis=0)).tolist():
         name = repr(names[j]) if names else f"{j} of `exog`"
         refuse(np.isinf(x[:, j]), None, x[:, j], frame, f"{where}: column {name}", FINITE)

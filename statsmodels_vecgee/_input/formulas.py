@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from typing import Any, Protocol
 
 import numpy as np
@@ -21,11 +21,11 @@ from .reader import Reader
 class Parts(Protocol):
     """Data in one or more frames."""
 
-    def map(self, method: Callable[[Any, Frame], Any], reader: Any) -> list[Any]:
-        """``method(reader, frame)`` for each frame."""
+    def taught(self, reader: FormulaReader) -> FormulaReader:
+        """The reader, or a copy, after ``teach`` on each frame in turn and then ``end_pass``."""
 
-    def fold(self, method: Callable[[Any, Frame], Any], reader: Any) -> Any:
-        """Pass a reader through the frames in turn; ``method`` changes and returns it."""
+    def surveyed(self, reader: FormulaReader) -> list[Any]:
+        """The reader's ``survey`` of each frame."""
 
 
 class OnePart:
@@ -34,11 +34,11 @@ class OnePart:
     def __init__(self, frame: Frame) -> None:
         self.frame = frame
 
-    def map(self, method: Callable[[Any, Frame], Any], reader: Any) -> list[Any]:
-        return [method(reader, self.frame)]
+    def taught(self, reader: FormulaReader) -> FormulaReader:
+        return reader.teach(self.frame).end_pass()
 
-    def fold(self, method: Callable[[Any, Frame], Any], reader: Any) -> Any:
-        return method(reader, self.frame)
+    def surveyed(self, reader: FormulaReader) -> list[Any]:
+        return [reader.survey(self.frame)]
 
 
 class FormulaReader(Reader):
@@ -65,6 +65,7 @@ class FormulaReader(Reader):
         sides = [[term.name() for term in description.lhs_termlist] for description in parsed]
         labels = [str(key) for key in keys] if keys else [" + ".join(side) for side in sides]
         super().__init__(Component.all(labels, options["family"], options), options)
+        self.unfinished: set[int] = set()
         self.responses: list[list[Expression]] = []
         self.factors: list[tuple[Factor, list[int]]] = []
         shared, joint = _shared_text(options["shared"]), dict[str, int]()
@@ -96,14 +97,10 @@ class FormulaReader(Reader):
     def learnt(self, parts: Parts) -> FormulaReader:
         """This reader, or a copy, with the transforms' states and all levels."""
         reader = self
-        while pending := [e for e, _ in reader._expressions() if not e.settled]:
-            for expression in pending:
-                expression.settled = True
-            reader = parts.fold(FormulaReader._teach, reader._start_pass(pending))
-            for expression, _ in reader._expressions():
-                if not expression.settled:
-                    expression.finish()
-        found = parts.map(FormulaReader._describe, reader)
+        while not all(expression.settled for expression, _ in reader.expressions()):
+            reader.unfinished = set()
+            reader = parts.taught(reader)
+        found = parts.surveyed(reader)
         reader.adopt([one[0] for one in found])
         for (factor, _), seen in zip(reader.factors, zip(*(one[1] for one in found))):
             factor.adopt(Seen.merged(seen))
@@ -113,24 +110,30 @@ class FormulaReader(Reader):
             component.columns, component.terms = component.design.columns, component.design.terms
         return reader
 
-    def _expressions(self) -> list[tuple[Expression, list[int]]]:
+    def expressions(self) -> list[tuple[Expression, list[int]]]:
+        """Every expression, with the components that use it."""
         sides = [(one, [k]) for k, side in enumerate(self.responses) for one in side]
         return sides + [(factor.expression, users) for factor, users in self.factors]
-
-    def _start_pass(self, pending: list[Expression]) -> FormulaReader:
-        self.pending = [one in pending for one, _ in self._expressions()]
-        return self
 
     def _rows_of(self, frame: Frame, users: list[int]) -> Array | None:
         return either([self.rows(frame)[k][1] for k in users])
 
-    def _teach(self, frame: Frame) -> FormulaReader:
-        for pending, (expression, users) in zip(self.pending, self._expressions()):
-            if pending and expression.learn(frame, self._rows_of(frame, users)):
-                expression.settled = False
+    def teach(self, frame: Frame) -> FormulaReader:
+        """Show a frame to the next stateful transform of each expression."""
+        for j, (expression, users) in enumerate(self.expressions()):
+            if not expression.settled and expression.learn(frame, self._rows_of(frame, users)):
+                self.unfinished.add(j)
         return self
 
-    def _describe(self, frame: Frame) -> tuple[Any, list[Seen]]:
+    def end_pass(self) -> FormulaReader:
+        for j, (expression, _) in enumerate(self.expressions()):
+            expression.settled = j not in self.unfinished
+            if not expression.settled:
+                expression.finish()
+        return self
+
+    def survey(self, frame: Frame) -> tuple[Any, list[Seen]]:
+        """What a frame shows of the responses, and of the factors."""
         factors = []
         for factor, users in self.factors:
             rows = self._rows_of(frame, users)

@@ -71,7 +71,7 @@ class Prepared:
         self.means = Means(responses, [len(one.columns) for one in components])
         self.inner: Array | None = None
         if not all(map(well_conditioned, survey.grams)):
-            runner, factors = orthogonalise(runner)
+            runner, factors = orthogonalise(runner, [one.has_intercept_column for one in responses])
             self.inner = block_diag(*(one.expand(f) for one, f in zip(responses, factors)))
             survey = survey.over(runner)
         self.runner, self.survey = runner, survey

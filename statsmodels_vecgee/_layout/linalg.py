@@ -2,9 +2,25 @@
 
 from __future__ import annotations
 
+import math
+from functools import lru_cache
+
 import numpy as np
 
 from .._typing import Array
+
+
+@lru_cache(maxsize=32)
+def identity(size: int) -> Array:
+    """A read-only identity matrix. Small fits ask for the same one many times."""
+    matrix = np.eye(size)
+    matrix.flags.writeable = False
+    return matrix
+
+
+def finite(vector: Array) -> bool:
+    """For a short vector, where NumPy's reductions cost more than the sum."""
+    return math.isfinite(sum(vector.tolist()))
 
 
 def triangle(matrix: Array) -> Array:

@@ -10,6 +10,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
+from .._typing import Array
 from .block import Block
 from .sums import add_all
 
@@ -56,9 +57,35 @@ class Memory:
         return Memory(self.collect(function))
 
     def sample(self) -> Runner | None:
-        if len(self.blocks) < _SAMPLE_EVERY:
-            return None
-        return Memory(self.blocks[_SAMPLE_EVERY // 2 :: _SAMPLE_EVERY])
+        few = every_few(self.blocks)
+        return Memory(few) if few else None
+
+
+class Elsewhere:
+    """Stands for a Dask frame's blocks in an object that was saved."""
+
+    local = False
+
+    def _refuse(self, *_: Any) -> Any:
+        raise ValueError(
+            "This needs the data, and a Dask frame is not saved with the results. "
+            "Fit the model again."
+        )
+
+    collect = total = mapped = sample = frame = _refuse
+
+
+def every_few(items: Sequence[Any]) -> Sequence[Any]:
+    """An even sample of many items, and none of few."""
+    return items[_SAMPLE_EVERY // 2 :: _SAMPLE_EVERY] if len(items) >= _SAMPLE_EVERY else []
+
+
+def scatter(found: Sequence[tuple[Array, Array]], n_rows: int, n_columns: int) -> Array:
+    """From blocks' rows and (columns, T, n) values, a table in the caller's order."""
+    out = np.full((n_columns, n_rows + 1), np.nan)  # padding lands in the spare last place
+    for rows, values in found:
+        out[:, rows] = values
+    return out[:, :-1].T
 
 
 def thread_count() -> int:

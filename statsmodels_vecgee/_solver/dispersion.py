@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .._lazy import lazy
 from .._typing import Array
 
 
@@ -27,13 +28,22 @@ class Dispersion:
     exact: Array  # where the family gives the variance exactly: 0/1 and categorical responses
     least: Array  # below this a dispersion is rounding error
 
+    @lazy
+    def _averages(self) -> list[Array]:
+        divisors = [
+            np.where(n > self.used_up, n - self.used_up, n) for n in (self.count, self.planned)
+        ]
+        return [self.pool / divisor[:, None] for divisor in divisors]
+
+    @lazy
+    def estimated(self) -> Array:
+        return np.isnan(self.fixed)
+
     def estimate(self, squares: Array, planned: bool = False) -> Array:
-        count = self.planned if planned else self.count
-        rest = count - self.used_up
-        return np.maximum(self.pool @ squares / np.where(rest > 0, rest, count), 1e-300)
+        return self._averages[planned] @ squares + 1e-300
 
     def used(self, estimate: Array) -> Array:
-        return np.where(np.isnan(self.fixed), estimate, self.fixed)
+        return np.where(self.estimated, estimate, self.fixed)
 
     def moments(self, squares: Array) -> Array:
         """The root of ``Σ (r² - φ) = 0``, which association models stack with their own."""

@@ -11,7 +11,9 @@ import numpy as np
 from .._covariance.units import outer_sum
 from .._layout.block import Block
 from .._layout.coordinates import Coordinates
+from .._layout.linalg import finite
 from .._layout.runner import Runner
+from .._lazy import lazy
 from .._structures.association import PairModel
 from .._structures.working import NOT_DEFINITE, REPAIRED, Dependence, Working
 from .._typing import Array
@@ -19,6 +21,8 @@ from .dispersion import Dispersion
 from .means import Means, Point, State
 from .survey import Survey
 from .terms import Setting, Terms
+
+_SMALL = 200_000  # rows × coefficients
 
 
 @dataclass(frozen=True)
@@ -32,6 +36,11 @@ class Problem:
     dispersion: Dispersion
     names: tuple[str, ...]
     ipw: bool
+
+    @lazy
+    def small(self) -> bool:
+        """Whether the exact bread costs so little that every step should have it."""
+        return self.survey.n_rows * self.means.n_coefficients < _SMALL
 
 
 @dataclass
@@ -62,13 +71,13 @@ class Equations:
             state = Dependence(last.params, last.n_params, floor=last.floor)
         point = Point(problem.means, problem.coordinates.coefficients(theta), runner.local)
         squares, planned, sums = runner.total(partial(_first_pass, point, working, state.params))
-        if not np.isfinite(squares.sum()):
+        if not finite(squares):
             return None
         standard = estimate = dispersion.estimate(squares)
         if planned is not None:
             estimate = dispersion.estimate(planned, planned=True)
         scale = dispersion.used(estimate)
-        if (scale <= dispersion.least).any():
+        if np.count_nonzero(scale <= dispersion.least):
             name = problem.names[int((scale <= dispersion.least).argmax())]
             raise ValueError(
                 f"The covariates of component {name!r} fit its response exactly, so there is no "
@@ -83,21 +92,21 @@ class Equations:
                 sums = runner.total(partial(_second_pass, point, working, state.params, standard))
             state.params = working.update(state, sums, None)
         setting = Setting(point, problem.coordinates, working, state, scale, standard)
-        score, matrix = solved_pass(runner, state, partial(_third_pass, setting, bread))
-        if not np.isfinite(score.sum()):
+        score, matrix = solved_pass(
+            runner, state, partial(_third_pass, setting, bread, problem.small)
+        )
+        if not finite(score):
             return None
         matrix = problem.coordinates.folded(matrix) if bread else None
         return Evaluation(theta, problem.coordinates.pull(score), matrix, setting, estimate)
 
-    def finish(self, last: Evaluation, fresh: bool) -> tuple[Array, Array]:
-        """The bread and the meat. ``fresh`` says that the evaluation's bread is its own."""
+    def finish(self, last: Evaluation) -> tuple[Array, Array]:
         runner, setting = self.problem.runner, last.setting
+        known = last.bread if self.problem.small else None
         if self.problem.ipw:
             setting.ipw_cross = runner.total(partial(_ipw_pass, setting))
-        bread, meat = runner.total(partial(_last_pass, setting, not fresh))
-        return last.bread if fresh and last.bread is not None else self.problem.coordinates.folded(
-            bread
-        ), meat
+        bread, meat = runner.total(partial(_last_pass, setting, known is None))
+        return self.problem.coordinates.folded(bread) if known is None else known, meat
 
 
 def solved_pass(runner: Runner, state: Dependence, function: Any) -> Any:
@@ -133,9 +142,9 @@ def _second_pass(point: Point, working: Working, params: Any, scale: Array, bloc
     return working.statistics(params, block, point.residuals(block, point.state(block), scale))
 
 
-def _third_pass(setting: Setting, bread: bool, block: Block) -> tuple[Any, ...]:
+def _third_pass(setting: Setting, bread: bool, exact: bool, block: Block) -> tuple[Any, ...]:
     terms = Terms(setting, block)
-    return terms.score(), terms.bread() if bread else None, terms.inverse.repaired
+    return terms.score(), terms.bread(exact) if bread else None, terms.inverse.repaired
 
 
 def _ipw_pass(setting: Setting, block: Block) -> Array:

@@ -15,11 +15,12 @@ from .._layout.block import Block
 from .._structures.working import Working
 from .._typing import Array
 from .equations import Equations, Problem
-from .means import Means
+from .means import Means, Point
 from .scoring import OutOfRange, Solution, System, solve
 from .terms import Setting
 
 _ROUGH = 0.3  # standard errors: close enough for a fit that only gives the next its start
+_EDGE = 1e-7  # of the way from the edge of its range to the average, where a mean is on the edge
 
 Report = Callable[[int, float], None]
 
@@ -35,8 +36,12 @@ class Fit:
 
     @classmethod
     def of(cls, system: System, solution: Solution) -> Fit:
-        bread, meat = system.finish(solution.last, solution.fresh)
-        solution.last.setting.point.forget()
+        bread, meat = system.finish(solution.last)
+        point = solution.last.setting.point
+        point.forget()
+        watched = solution.status == "converged" and any(r.edges for r in point.means.responses)
+        if watched and system.problem.runner.total(partial(_cells_at_edge, point)):
+            solution.status = "edge"
         return cls(system, solution, bread, meat)
 
     @property
@@ -52,9 +57,9 @@ class Fit:
         system = copy.copy(self.system)
         system.problem = problem
         setting = replace(self.setting, coordinates=problem.coordinates, ipw_cross=None)
-        last = replace(self.solution.last, setting=setting)
+        last = replace(self.solution.last, setting=setting, bread=None)
         with np.errstate(all="ignore"):
-            return Fit.of(system, replace(self.solution, last=last, fresh=False))
+            return Fit.of(system, replace(self.solution, last=last))
 
 
 def silent(iteration: int, size: float) -> None:
@@ -96,11 +101,28 @@ def find_root(
             pass
     if working.diagonal:
         return _independence(equations, ctol, maxiter, report)
-    plain = _independence(Equations(problem, Working(working.axes)), _ROUGH, 100, report)
+    independence = Equations(problem, Working(working.axes))
+    plain = _independence(independence, _ROUGH, 100, report)
     if plain.status == "separated":
         return plain
     plain.last.setting.point.forget()
-    return solve(equations, plain.last.theta, ctol, maxiter, report)
+    bounded = any(
+        one.form not in ("linear", "logistic", "loglinear") for one in problem.means.responses
+    )
+    start = plain.last.theta + (0 if bounded or plain.status != "converged" else plain.step)
+    solution = solve(equations, start, ctol, maxiter, report)
+    if solution.status != "converged":  # the rough fit may have stopped before separation showed
+        plain = solve(independence, plain.last.theta, 1e-6, 100, silent)
+    return plain if plain.status == "separated" else solution
+
+
+def _cells_at_edge(point: Point, block: Block) -> int:
+    """There the steps vanish in standard errors although the score does not."""
+    count = 0
+    for response, mean in zip(point.means.responses, point.means.fitted(point.predictors(block))):
+        for edge in response.edges:
+            count += int((np.abs(mean - edge) < _EDGE * abs(response.typical - edge)).sum())
+    return count
 
 
 def _from_sample(problem: Problem, working: Working) -> Array | None:
@@ -108,7 +130,10 @@ def _from_sample(problem: Problem, working: Working) -> Array | None:
     runner = problem.runner.sample()
     if runner is None:
         return None
-    survey = problem.survey.over(runner)
+    try:
+        survey = problem.survey.over(runner)
+    except ValueError:  # the sample has no blocks
+        return None
     if not survey.cells.all():
         return None
     count = problem.dispersion.pool @ (survey.weighted * np.bincount(problem.means.slot_owner))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -20,6 +21,7 @@ class Response:
     """
 
     slots = 1
+    edges: Sequence[float] = ()
     filler = 0.0  # a response in range, for cells that do not count
     levels: tuple[Any, ...] = ()
     has_intercept_column = False  # whether column 0 of the design stands for thresholds
@@ -45,6 +47,18 @@ class Response:
         self.can_separate = isinstance(self.link, links.Logit | links.Log | links.LogC) and (
             self.unit_scale or isinstance(family, families.Tweedie)
         )
+        # Other links reach an edge at a finite predictor, where a cell's weight has no bound.
+        counts = self.unit_scale or isinstance(family, families.Tweedie)
+        rising = isinstance(self.link, links.Power) and self.link.power > 0
+        reached = (
+            rising or isinstance(self.link, links.LogC),
+            rising or isinstance(self.link, links.Log),
+        )
+        self.edges = [
+            edge
+            for edge, finite in zip((self.low, self.high), reached)
+            if counts and finite and np.isfinite(edge)
+        ]
         self.typical = self.filler = typical
         self.safe = 0.0 if self.form != "general" else float(self.link(np.array([typical]))[0])
 
@@ -101,8 +115,8 @@ class Response:
             out[wrong] = np.nan
             return (self.link.inverse_deriv(eta) / root)[None]
         # With h = exp(η / 2) both canonical forms stay accurate far into the tails.
-        half = np.clip(eta, -1400, 1400)
-        half *= 0.5
+        half = eta * 0.5
+        np.minimum(np.maximum(half, -700, out=half), 700, out=half)
         np.exp(half, out=half)
         if self.form == "loglinear":
             np.divide(y, half, out=out)

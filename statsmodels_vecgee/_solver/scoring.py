@@ -9,6 +9,7 @@ from typing import Protocol
 import numpy as np
 from scipy.linalg import lapack
 
+from .._layout.linalg import finite
 from .._typing import Array
 from .equations import Evaluation, Problem
 
@@ -16,7 +17,6 @@ _HALVINGS = 30
 _ROUNDING = 2e-14
 _MEMORY = 4  # steps that the extrapolation looks back
 _DRIFT = 0.02  # of the linear predictors, in a step that is tiny in standard errors
-_SMALL = 200_000  # rows × coefficients, below which the bread is always worth recomputing
 
 
 class System(Protocol):
@@ -25,7 +25,7 @@ class System(Protocol):
     def evaluate(self, theta: Array, previous: Evaluation | None, bread: bool) -> Evaluation | None:
         """The equations at theta, or None if it is out of range."""
 
-    def finish(self, last: Evaluation, fresh: bool) -> tuple[Array, Array]:
+    def finish(self, last: Evaluation) -> tuple[Array, Array]:
         """The bread and the meat."""
 
 
@@ -35,7 +35,7 @@ class OutOfRange(ValueError):
 
 @dataclass
 class Solution:
-    """``status`` is "converged", "maxiter", "stalled", "separated" or "diverged".
+    """``status`` is "converged", "maxiter", "stalled", "edge", "separated" or "diverged".
 
     ``step`` is the one that would come next, and ``size`` its length in standard errors.
     ``separated`` lists the components whose coefficients run off.
@@ -46,7 +46,6 @@ class Solution:
     iterations: int
     step: Array
     size: float
-    fresh: bool
     separated: list[int]
 
 
@@ -67,13 +66,12 @@ def solve(
     current, step = _attempt(system, theta, previous, None)
     if current is None:
         raise OutOfRange("A mean is outside its family's range at the starting values.")
-    small = problem.survey.n_rows * len(theta) < _SMALL
     watch, history = _Separation(problem), _Extrapolation()
-    fresh, before, moved, iteration = True, np.inf, 0.0, 0
+    small, before, moved, iteration = problem.small, np.inf, 0.0, 0
     while True:
         assert current.bread is not None
         setting = current.setting
-        size = float(np.sqrt(abs(step @ current.score)))
+        size = abs(float(step @ current.score)) ** 0.5
         report(iteration, size)
         drifting = watch.drifting(step, size, setting.scale)
         status = None
@@ -98,8 +96,8 @@ def solve(
             if trial is None:
                 status = "stalled"
         if status or trial is None:
-            return Solution(current, status or "", iteration, step, size, fresh, watch.separated)
-        current, step, before, fresh = trial, onward, size, refresh
+            return Solution(current, status or "", iteration, step, size, watch.separated)
+        current, step, before = trial, onward, size
         moved, iteration = moved * (not refresh), iteration + 1
 
 
@@ -129,21 +127,21 @@ def _attempt(
     assert found.bread is not None
     unit = abs(found.bread.diagonal()) ** -0.5
     *_, step, failed = lapack.dgesv(found.bread * unit * unit[:, None], found.score * unit)
-    return (None, theta) if failed or not np.isfinite(step.sum()) else (found, step * unit)
+    return (None, theta) if failed or not finite(step) else (found, step * unit)
 
 
 def _search(
     system: System, current: Evaluation, move: Array, size: float, refresh: bool
 ) -> tuple[Evaluation | None, Array]:
     """Shorten a move that leaves the range, or that lands well beyond the root."""
-    ahead, overshoots = move @ current.score, 0
+    ahead, overshoots = float(move @ current.score), 0
     for _ in range(_HALVINGS):
         trial, step = _attempt(
             system, current.theta + move, current, None if refresh else current.bread
         )
         factor = 0.5
         if trial is not None:
-            behind = -(move @ trial.score)
+            behind = -float(move @ trial.score)
             exploded = size > 1 and (trial.estimate > 1e3 * current.estimate).any()
             settled = size > max(1e-6, current.setting.dependence.change)
             if overshoots >= 8 or not (exploded or (settled and behind > 0.75 * ahead > 0)):
@@ -197,8 +195,8 @@ class _Separation:
         moved = self.coordinates.push(step[: len(self.coordinates.free)])
         drifting = False
         for k, part, gram in self.watched:
-            drift = abs(moved[part] @ gram @ moved[part]) ** 0.5
-            flat = size * min(scale[k], 1) ** 0.5 < 1e-4 * min(drift, 10)
+            drift = abs(float(moved[part] @ gram @ moved[part])) ** 0.5
+            flat = size * min(float(scale[k]), 1) ** 0.5 < 1e-4 * min(drift, 10)
             steady = drift > max(_DRIFT, self.drift[k] / 2)
             self.strikes[k] = self.strikes[k] + 1 if flat and steady else 0
             self.drift[k] = drift

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from .._covariance.units import outer_sum
 from .._layout.block import Block
+from .._lazy import lazy
 from .._structures import binary
 from .._structures.association import PairModel
 from .._structures.precision import Stacked
@@ -69,7 +70,7 @@ class JointTerms:
             self.active = np.vstack([seen, seen[self.first] & seen[self.second]])
             self.values *= self.active
 
-    @cached_property
+    @lazy
     def jacobian(self) -> Array:
         """The derivative of the equations' expected values, (parameters, M, n)."""
         setting, block, pairs, m = self.setting, self.block, self.pairs, self.pairs.size
@@ -147,7 +148,7 @@ class JointTerms:
             cov[cell, products] = cov[products, cell] = skew[cell] * self.rho
         return cov
 
-    @cached_property
+    @lazy
     def solver(self) -> tuple[Array, Stacked]:
         cov = self.covariance()
         unit = np.where(self.active, np.maximum(np.einsum("iin->in", cov), 1e-10), 1) ** -0.5
@@ -155,14 +156,14 @@ class JointTerms:
         cov[np.arange(len(cov)), np.arange(len(cov))] = 1
         return unit, Stacked(cov, self.active, self.setting.dependence.floor)
 
-    @cached_property
+    @lazy
     def solved(self) -> Array:
         """``V⁻¹ D``, with the sampling weights."""
         unit, inverse = self.solver
         solved = inverse.solve(self.jacobian * unit) * unit
         return solved if self.block.sampling is None else solved * self.block.sampling
 
-    @cached_property
+    @lazy
     def scores(self) -> Array:
         return np.einsum("pmn,mn->pn", self.solved, self.values)
 
@@ -185,7 +186,7 @@ class JointEquations:
 
     def __init__(self, problem: Problem, working: PairModel, moments: str) -> None:
         self.problem, self.working, self.moments = problem, working, moments
-        estimated = np.isnan(problem.dispersion.fixed)
+        estimated = problem.dispersion.estimated
         self.groups = problem.dispersion.groups(estimated)
         self.squared = estimated | ~np.isin(working.axes.kinds, ["binary", "proportion"])
 
@@ -216,7 +217,7 @@ class JointEquations:
             return None
         return Evaluation(theta, score, matrix, setting, scale)
 
-    def finish(self, last: Evaluation, fresh: bool) -> tuple[Array, Array]:
+    def finish(self, last: Evaluation) -> tuple[Array, Array]:
         total = self.problem.runner.total
         return total(partial(_sums, last.setting))[1], total(partial(_meat, last.setting))
 

@@ -93,14 +93,15 @@ def well_conditioned(gram: Array) -> bool:
     return bool((lapack.dpotri(upper)[0].diagonal() * gram.diagonal()).max() < _MOST_INFLATION)
 
 
-def orthogonalise(runner: Runner) -> tuple[Runner, list[Array]]:
+def orthogonalise(runner: Runner, keep_first: Sequence[bool]) -> tuple[Runner, list[Array]]:
     """Blocks whose designs have orthonormal columns, and each design's triangular factor.
 
     A column that depends on earlier ones comes out as zero. That is no error yet, since shared
-    coefficients or constraints may still identify it.
+    coefficients or constraints may still identify it. ``keep_first`` marks designs whose first
+    column must stay as it is.
     """
     factors = []
-    for parts in zip(*runner.collect(_triangles)):
+    for keep, *parts in zip(keep_first, *runner.collect(_triangles)):
         stack = np.vstack(parts)
         factor, length = triangle(stack), np.linalg.norm(stack, axis=0)
         for j in range(len(factor)):
@@ -109,6 +110,7 @@ def orthogonalise(runner: Runner) -> tuple[Runner, list[Array]]:
                 factor[j + 1 :, j + 1 :] = triangle(factor[j:, j + 1 :])
                 factor[j, j:] = 0
                 factor[j, j] = length[j] or 1e-20
+        factor[0] /= factor[0, 0] if keep else 1
         factors.append(factor)
     return runner.mapped(partial(_divide, factors)), factors
 

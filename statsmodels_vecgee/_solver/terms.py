@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,6 +13,7 @@ from .._covariance.units import Units
 from .._layout.block import Block
 from .._layout.coordinates import Coordinates
 from .._layout.runner import Runner
+from .._lazy import lazy
 from .._structures.working import Dependence, Residuals, Working
 from .._typing import Array
 from .means import Point
@@ -29,6 +30,9 @@ class Setting:
     scale: Array  # in the working covariance
     standard: Array  # what residuals are standardised by, for the structure
     ipw_cross: Array | None = None  # minus the derivative of the score by the model for π
+
+    def __post_init__(self) -> None:
+        self.unit = self.point.means.by_slot(self.scale**-0.5)
 
     def residuals(self, block: Block) -> Residuals:
         return self.point.residuals(block, self.point.state(block), self.standard)
@@ -51,7 +55,7 @@ class Terms:
         self.state = setting.point.state(block)
         self.residuals = setting.point.residuals(block, self.state, setting.standard)
         self.inverse = setting.working.inverse(setting.dependence, block, self.residuals)
-        self.unit = self.means.by_slot(setting.scale**-0.5)
+        self.unit = setting.unit
         self.ipw = None if block.ipw is None else block.ipw[self.means.slot_owner]
 
     # Z leaves out the dispersions, which ``_solve`` applies on both sides.
@@ -62,11 +66,11 @@ class Terms:
         solved *= self.unit
         return solved
 
-    @cached_property
+    @lazy
     def solved(self) -> Array:
         return self._solve(self.state.residuals)
 
-    @cached_property
+    @lazy
     def flat(self) -> Array:
         """Z as (coefficients, T, n), for components of one slot."""
         z = np.empty((self.means.n_coefficients, *self.block.shape))
@@ -77,7 +81,7 @@ class Terms:
                 np.multiply(x, slope[0], out=z[part])
         return z
 
-    @cached_property
+    @lazy
     def parts(self) -> list[Array]:
         """Each component's Z, (coefficients, slots, T, n)."""
         if self.means.scalar:
@@ -92,12 +96,12 @@ class Terms:
         each = zip(self.means.responses, self.state.slopes, self.block.x, self.means.slots)
         return np.concatenate([one.pull(slope, x, values[at]) for one, slope, x, at in each])
 
-    def bread(self) -> Array:
-        """The summed bread of the coefficients."""
+    def bread(self, exact: bool = True) -> Array:
+        """The summed bread of the coefficients; unless ``exact``, one good enough for a step."""
         means, weight = self.means, self.block.weight
         if means.scalar and self.ipw is None and self.inverse.by_row:
             z = self.flat if weight is None else self.flat * np.sqrt(weight)
-            gram = self.inverse.gram(z.reshape(len(z), -1), means.coefficient_owner)
+            gram = self.inverse.gram(z.reshape(len(z), -1), means.coefficient_owner, exact)
             unit = self.unit[means.coefficient_owner, 0]
             return gram * unit * unit.T
         bread = np.zeros((means.n_coefficients,) * 2)
@@ -136,7 +140,7 @@ class Terms:
             out[:, slots] = (directions[rows].T @ z.reshape(len(z), -1)).reshape(-1, *z.shape[1:])
         return out
 
-    @cached_property
+    @lazy
     def scores(self) -> Array:
         scores = self._back(self.solved)
         if self.setting.ipw_cross is not None:

@@ -149,6 +149,8 @@ class PairRegression(PairModel):
     The input layer evaluates ``formula`` and passes the design to ``adopt``.
     """
 
+    _unbounded = "the products of the residuals put the correlation at 1 or -1, or beyond."
+
     def __init__(self, axes: Axes, formula: str, fisher: bool = False) -> None:
         super().__init__(axes)
         self.formula, self.fisher = formula, fisher
@@ -187,8 +189,7 @@ class PairRegression(PairModel):
         where = self.described[row] if row < len(self.described) else "some pairs"
         return (
             f"The association has no finite estimate for {where}: "
-            "the two responses (almost) determine each other there, as when a cell of their "
-            "2 × 2 table is empty. Use a simpler association formula, such as '1'."
+            f"{self._unbounded} Pool more pairs in the formula, or use a working correlation."
         )
 
 
@@ -196,6 +197,7 @@ class OddsRegression(PairRegression):
     """A linear model for the log odds ratio of each pair of binomial cells."""
 
     _least_variance = 1e-10
+    _unbounded = "one response determines the other, as when their 2 × 2 table has an empty cell."
 
     def __init__(self, axes: Axes, formula: str, alternating: bool) -> None:
         super().__init__(axes, formula)

@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+from .._lazy import lazy
 from .._typing import Array
 
 
@@ -41,12 +41,12 @@ class Axes:
     def both(self) -> bool:
         return self.grouped and self.n_components > 1
 
-    @cached_property
+    @lazy
     def owner(self) -> Array:
         """The component of each slot."""
         return np.repeat(np.arange(self.n_components), self.slots)
 
-    @cached_property
+    @lazy
     def layer(self) -> Array:
         return np.array([j for count in self.slots for j in range(count)])
 

@@ -8,6 +8,7 @@ import numpy as np
 from scipy.linalg import lapack
 
 from .. import _limits
+from .._layout.linalg import identity
 from .._messages import listing
 from .._typing import Array
 from .axes import label_text
@@ -86,7 +87,7 @@ class FreeMatrix(ByPosition):
 
     def update(self, state: Dependence, sums: Any, scale: Array | None) -> Array:
         products, counts = sums
-        if not counts.all():
+        if np.count_nonzero(counts) < counts.size:
             self._note_unseen(state, counts == 0)
             counts = np.where(counts > 0, counts, np.inf)
         if self.liang_zeger:
@@ -103,8 +104,7 @@ class FreeMatrix(ByPosition):
         keep = state.shrinkage(1 + lapack.dsyev(matrix, compute_v=0)[0][0])
         if keep < 1:
             matrix *= keep
-        matrix.flat[:: len(matrix) + 1] = 1
-        return matrix
+        return matrix + identity(len(matrix))
 
     def _whiten_blocks(self, moments: Array) -> Array:
         """``M_kl / √(M_kk M_ll)`` with a response's block of M in place of its diagonal."""

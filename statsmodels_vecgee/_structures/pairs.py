@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
 from .._layout.block import Block
+from .._lazy import lazy
 from .._typing import Array
 from .axes import Axes
 
@@ -117,7 +117,7 @@ class TableGradient:
             values = values.sum(axis=1)
         return np.bincount(self.index.ravel(), values.ravel(), len(self.table))
 
-    @cached_property
+    @lazy
     def _squared(self) -> Array:
         return self.slope**2
 

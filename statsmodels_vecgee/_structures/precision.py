@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 from scipy.linalg import lapack
 
+from .._layout.linalg import identity
 from .._typing import Array
 
 _SWEEP = 10  # cells up to which elimination along the cluster axis beats LAPACK
@@ -28,8 +29,11 @@ class Precision:
     def solve(self, x: Array) -> Array:
         return x
 
-    def gram(self, z: Array, cell: Array) -> Array:
-        """``Zᵀ R⁻¹ Z`` in one product, where row j of z is zero outside ``cell[j]``."""
+    def gram(self, z: Array, cell: Array, exact: bool) -> Array:
+        """``Zᵀ R⁻¹ Z`` in one product, where row j of z is zero outside ``cell[j]``.
+
+        Unless ``exact``, the clusters' inverses may be replaced by their average.
+        """
         raise NotImplementedError
 
 
@@ -43,17 +47,21 @@ class Gaps:
 
     clusters: Array
     cells: list[Array]
+    together: Array  # (m, m): the clusters that have both cells
+    n_active: int  # the clusters that have any
 
     @classmethod
     def of(cls, active: Array) -> Gaps:
         count = len(active) - active.sum(axis=0)
+        n_active, present = int((count < len(active)).sum()), active.astype(np.float32)
         count[count == len(active)] = 0
         clusters = np.flatnonzero(count)
         clusters = clusters[np.argsort(-count[clusters], kind="stable")]
         count = count[clusters]
         cells = np.nonzero(~active[:, clusters].T)[1]
         first = np.cumsum(count) - count
-        return cls(clusters, [cells[first[count > j] + j] for j in range(count.max(initial=0))])
+        ordered = [cells[first[count > j] + j] for j in range(count.max(initial=0))]
+        return cls(clusters, ordered, present @ present.T, n_active)
 
 
 class Shared(Precision):
@@ -62,8 +70,8 @@ class Shared(Precision):
     by_row = True
 
     def __init__(self, matrix: Array, gaps: Gaps | None) -> None:
-        self.inverse = lapack.dgesv(matrix, np.eye(len(matrix)))[2]
-        self.clusters = np.empty(0, int) if gaps is None else gaps.clusters
+        self.inverse = lapack.dgesv(matrix, identity(len(matrix)))[2]
+        self.gaps = gaps
         self.factors: list[Array] = []
         for cell in [] if gaps is None else gaps.cells:
             every = np.arange(len(cell))
@@ -75,20 +83,27 @@ class Shared(Precision):
 
     def solve(self, x: Array) -> Array:
         out = self.inverse @ x
-        if self.factors:
-            part, fixed = x.take(self.clusters, axis=-1), out.take(self.clusters, axis=-1)
+        if self.gaps is not None and self.factors:
+            clusters = self.gaps.clusters
+            part, fixed = x.take(clusters, axis=-1), out.take(clusters, axis=-1)
             for factor in self.factors:
                 n = factor.shape[1]
                 along = np.einsum("mn,...mn->...n", factor, part[..., :n])
                 fixed[..., :n] -= factor * along[..., None, :]
-            out[..., self.clusters] = fixed
+            out[..., clusters] = fixed
         return out
 
-    def gram(self, z: Array, cell: Array) -> Array:
-        total = (z @ z.T) * self.inverse[cell][:, cell]
+    def gram(self, z: Array, cell: Array, exact: bool) -> Array:
+        gaps, inverse = self.gaps, self.inverse
+        if gaps is not None and not exact:
+            summed = gaps.n_active * inverse - sum(factor @ factor.T for factor in self.factors)
+            inverse = summed / np.maximum(gaps.together, 1)
+        total = (z @ z.T) * inverse.take(cell, 0).take(cell, 1)
+        if gaps is None or not exact:
+            return total
         width = max(256, _GRAM_CHUNK // len(z))
-        for start in range(0, len(self.clusters), width):
-            part = z.take(self.clusters[start : start + width], axis=1)
+        for start in range(0, len(gaps.clusters), width):
+            part = z.take(gaps.clusters[start : start + width], axis=1)
             for factor in self.factors:
                 if factor.shape[1] > start:
                     scaled = factor[cell, start : start + width]

@@ -18,7 +18,7 @@ from .working import NO_PAIRS, SINGULAR, Dependence, require_dense
 
 _SHORT = 16  # cells up to which one explicit inverse beats the recursion
 _ONE_STEP_SHARE = 0.1  # of neighbouring pairs, for times to count as a grid
-_MOST_DECAY = 40.0
+_NONE = 1e30  # the rate of decay that stands for no correlation
 
 
 def _decay_sums(rate: float, distance: Array, products: Array, weight: Array) -> Array:
@@ -39,10 +39,10 @@ def _decay_step(state: Dependence, rate: float, sums: Array) -> float:
     if not total:
         state.notes.append(NO_PAIRS)
     if observed <= 0:
-        return _MOST_DECAY
+        return _NONE
     observed *= state.shrinkage(1 - observed / total)
-    new = min(max(rate + np.log(fitted / observed) * fitted / slope, rate / 10), _MOST_DECAY)
-    state.change = max(state.change, abs(np.exp(-new) - np.exp(-rate)))
+    new = max(rate + np.log(fitted / observed) * fitted / slope, rate / 10) if slope else 1.0
+    state.change = max(state.change, abs(np.log(new / rate)) * observed / total)
     return float(new)
 
 
@@ -245,4 +245,4 @@ class Exponential(Spanned):
         return np.exp(-params * distance / self.typical)
 
     def estimates(self, params: float) -> dict[str, float]:
-        return {"range": self.typical / params}
+        return {"range": self.typical / params * (params < _NONE)}

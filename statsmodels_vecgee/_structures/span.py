@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
 from .._layout.block import Block
+from .._lazy import lazy
 from .._typing import Array
 from .axes import Axes
 from .precision import Gaps, Precision
@@ -43,20 +43,21 @@ class Series(Spots):
     observed: Array | None
     weight: Array | None
     shape: tuple[int, int]
+    counts: Array | None = None
 
-    @cached_property
+    @lazy
     def seen(self) -> Array:
         return np.ones(self.shape, bool) if self.observed is None else self.observed
 
-    @cached_property
+    @lazy
     def count(self) -> Any:
         return self.shape[0] if self.active is None else self.active.sum(axis=0)
 
-    @cached_property
+    @lazy
     def gaps(self) -> Gaps | None:
         return None if self.active is None else Gaps.of(self.active)
 
-    @cached_property
+    @lazy
     def neighbours(self) -> tuple[Array, Array]:
         """The flat index of the active cell before each, and after it; its own if none."""
         m, n = self.shape
@@ -69,13 +70,13 @@ class Series(Spots):
         after.ravel()[latest[linked]] = own[1:][linked]
         return before, after
 
-    @cached_property
+    @lazy
     def elapsed(self) -> Array:
         """The time since the active cell before; 0 if there is none."""
         time = np.broadcast_to(self.time, self.shape)
         return time - time.take(self.neighbours[0])
 
-    @cached_property
+    @lazy
     def members(self) -> list[Any]:
         """Sparse indicators of the active cells of each series, then of each nested group."""
         m, n = self.shape
@@ -104,28 +105,21 @@ class Series(Spots):
 
     def products(self, values: Array, size: int) -> Array:
         """The weighted sum of the products at each pair of positions."""
-        if self.position.shape[1] > 1 or not self.in_order or len(values) != size:
+        if not self.in_order or len(values) != size:
             values = self.spread(values, size)
         return values @ self.weighted(values).T
 
     def pair_counts(self, size: int) -> Array:
         """The weighted number of series that have each pair of positions."""
-        if (
-            self.observed is None
-            and self.weight is None
-            and self.in_order
-            and size == self.shape[0]
-        ):
-            return np.full((size, size), float(self.shape[1]))
-        return self.products(self.seen.astype(float), size)
+        if self.counts is None:
+            self.counts = self.products(self.seen.astype(float), size)
+        return self.counts
 
-    @cached_property
+    @lazy
     def in_order(self) -> bool:
-        return (
-            self.position.T.tolist() == [list(range(self.shape[0]))]
-            if self.position.shape[1] == 1
-            else False
-        )
+        return self.position.shape[1] == 1 and self.position[:, 0].tolist() == [
+            *range(self.shape[0])
+        ]
 
 
 class Span:
@@ -187,7 +181,7 @@ class Span:
             extra = None if block.extra is None else np.tile(block.extra, (1, len(part), 1))
         else:
             shape = (len(part), rows * n)
-            position = time = code[:, None]
+            position, time = code[:, None], code[:, None] * 1.0
             extra = None if self.extra is None else self.extra[:, code, None]
             weight = None if weight is None else np.tile(weight, rows)
         active, observed = (
@@ -214,5 +208,5 @@ class OverSpan(Precision):
             out[..., slots, :, :] = part.solve(self.span.cut(x, slots)).reshape(shape)
         return out
 
-    def gram(self, z: Array, cell: Array) -> Array:
-        return self.parts[0].gram(z, cell)
+    def gram(self, z: Array, cell: Array, exact: bool) -> Array:
+        return self.parts[0].gram(z, cell, exact)

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -12,6 +11,7 @@ import numpy as np
 from .. import _limits
 from .._layout.block import Block
 from .._layout.runner import Runner
+from .._lazy import lazy
 from .._typing import Array
 from .axes import Axes
 from .precision import Precision
@@ -58,12 +58,12 @@ class Residuals:
     def __init__(self, standard: Callable[[], Array], means: Callable[[], list[Array]]) -> None:
         self._standard, self._means = standard, means
 
-    @cached_property
+    @lazy
     def values(self) -> Array:
         """Standardised residuals, (slots, T, n); zero where unobserved."""
         return self._standard()
 
-    @cached_property
+    @lazy
     def means(self) -> list[Array]:
         """For each component (1, T, n), or the (levels, T, n) probabilities."""
         return self._means()

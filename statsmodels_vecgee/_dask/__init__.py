@@ -1,0 +1,1 @@
+"""The same blocks and the same passes, on the partitions of a Dask frame."""

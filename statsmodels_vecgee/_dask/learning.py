@@ -1,0 +1,101 @@
+"""Learning levels and stateful transforms over the partitions."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Any
+
+import dask
+import numpy as np
+import pandas as pd
+
+from .._input.expression import Expression, Labelled
+from .._input.formulas import FormulaReader
+from .._input.frame import Frame
+from . import tasks
+
+_PROBE = 2_000  # rows on which to check that a factor needs only its own row
+
+
+class _Portable:
+    """patsy's contrast objects refuse to be pickled, though they hold only plain values."""
+
+    def __init__(self, contrast: Any) -> None:
+        self.contrast = contrast
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _rebuilt, (type(self.contrast), vars(self.contrast))
+
+
+def _rebuilt(kind: type, state: dict[str, Any]) -> _Portable:
+    contrast: Any = object.__new__(kind)
+    vars(contrast).update(state)
+    return _Portable(contrast)
+
+
+def _plain(expression: Expression, data: pd.DataFrame) -> pd.DataFrame:
+    value = expression.value(Frame.of(data))
+    if isinstance(value, Labelled):
+        return pd.DataFrame(np.array([*value.levels, None], object)[value.codes]).astype(str)
+    return pd.DataFrame(value)
+
+
+def _require_row_by_row(reader: FormulaReader, data: pd.DataFrame) -> None:
+    """A factor such as ``x - x.mean()`` would mean something else in each partition."""
+    data = data.iloc[:_PROBE]
+    for expression, _ in reader.expressions():
+        if not (expression.stateful or expression.labels) and len(data) > 1:
+            halves = data.iloc[: len(data) // 2], data.iloc[len(data) // 2 :]
+            apart = pd.concat([_plain(expression, half) for half in halves], ignore_index=True)
+            whole = _plain(expression, data)
+            same = whole.equals(apart) or (
+                whole.shape == apart.shape
+                and (whole.dtypes == np.float64).all()
+                and np.allclose(whole, apart, 1e-12, 0, True)
+            )
+            if not same:
+                raise ValueError(
+                    f"{expression.where}: {expression.code} depends on other rows, and Dask sees "
+                    "one partition at a time. Use center() or standardize(), or compute it as a "
+                    "column first."
+                )
+
+
+def _describe(reader: FormulaReader, data: pd.DataFrame) -> Any:
+    if not len(data):
+        return None
+    _require_row_by_row(reader, data)
+    responses, factors = reader.survey(Frame.of(data))
+    for seen in factors:
+        if type(seen.contrast).__module__.startswith("patsy"):
+            seen.contrast = _Portable(seen.contrast)
+    return responses, factors
+
+
+def _teach(reader: FormulaReader, data: pd.DataFrame) -> FormulaReader:
+    return reader.teach(Frame.of(data)) if len(data) else reader
+
+
+class DaskParts:
+    """Delayed partitions as the formula reader's ``Parts``."""
+
+    def __init__(self, frames: Sequence[Any]) -> None:
+        self.frames = frames
+
+    def taught(self, reader: FormulaReader) -> FormulaReader:
+        """A transform's state passes from worker to worker, and only its summary comes back."""
+        step: Callable[..., Any] = dask.delayed(_teach, pure=False)
+        passing = dask.delayed(reader, pure=False, traverse=False)
+        for frame in self.frames:
+            passing = step(passing, frame)
+        return tasks.run(FormulaReader.end_pass, [passing])[0]
+
+    def surveyed(self, reader: FormulaReader) -> list[Any]:
+        found = [one for one in tasks.run(partial(_describe, reader), self.frames) if one]
+        if not found:
+            raise ValueError("The Dask frame has no rows.")
+        for seen in (seen for _, factors in found for seen in factors):
+            if isinstance(seen.contrast, _Portable):
+                seen.contrast = seen.contrast.contrast
+        return found
