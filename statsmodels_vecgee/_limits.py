@@ -9,3 +9,4 @@ GEE2_EQUATIONS = 1_000  # responses and products in a cluster
 COLUMNS = 5_000  # coefficients of one component
 CATEGORIES = 100  # levels of an ordinal or nominal response
 DASK_TIMES = 1_000_000  # distinct times in a Dask frame, which the driver holds
+TABLE_TIMES = 30  # distinct times, with a table of local odds ratios for each pair

@@ -20,7 +20,7 @@ from .._input.arrays import ArrayReader
 from .._input.assembly import Assembled, Needs, assemble
 from .._input.component import GIVEN_AS_ARRAY, Component
 from .._input.formulas import FormulaReader, OnePart
-from .._input.frame import Frame
+from .._input.frame import Frame, subset_of
 from .._input.prepared import Prepared
 from .._input.reader import Reader
 from .._messages import reject_keywords, show
@@ -128,7 +128,7 @@ class VectorGEE(Versioned, Model):
         family, cov_struct, **kwargs
             As for the class.
         subset : boolean mask or index labels, optional
-            The rows of a pandas frame to use.
+            The rows to use.
         eval_env : int or patsy.EvalEnvironment
             Where formulas look up names that are not columns. Default the caller's.
         """
@@ -136,7 +136,7 @@ class VectorGEE(Versioned, Model):
         options = model._configure({"family": family, "cov_struct": cov_struct, **kwargs})
         depth = patsy.EvalEnvironment([]) if eval_env == -1 else eval_env
         environment = patsy.EvalEnvironment.capture(depth, reference=1).namespace
-        data = data if subset is None else data.loc[subset]
+        data = data if subset is None else subset_of(data, subset)
         model.formula = copy.copy(formulas)
         if type(data).__module__.startswith("dask"):
             from .._dask.loading import load

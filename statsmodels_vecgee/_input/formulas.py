@@ -71,7 +71,7 @@ class FormulaReader(Reader):
         shared, joint = _shared_text(options["shared"]), dict[str, int]()
 
         def factor_for(k: int, code: str) -> Factor:
-            bare = re.escape(code.replace(" ", ""))
+            bare = re.escape(_plain(code))
             place = len(self.factors)
             if re.search(rf"(?<![\w(]){bare}(?![\w(])", shared):
                 place = joint.setdefault(code, place)
@@ -173,7 +173,11 @@ class FormulaReader(Reader):
 
 
 def _shared_text(shared: Any) -> str:
-    """Every name in ``shared``, one to a line and without spaces."""
+    """Every name in ``shared``, one to a line."""
     if isinstance(shared, Mapping):
         shared = [name for names in shared.values() for name in np.atleast_1d(names)]
-    return "\n".join(map(str, np.atleast_1d(shared if shared is not None else []))).replace(" ", "")
+    return _plain("\n".join(map(str, np.atleast_1d(shared if shared is not None else []))))
+
+
+def _plain(code: str) -> str:
+    return code.replace(" ", "").replace('"', "'")

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import copy
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -21,6 +22,7 @@ from .terms import Setting
 
 _ROUGH = 0.3  # standard errors: close enough for a fit that only gives the next its start
 _EDGE = 1e-7  # of the way from the edge of its range to the average, where a mean is on the edge
+_UNBOUNDED = ("linear", "logistic", "loglinear")  # forms that no step can take out of range
 
 Report = Callable[[int, float], None]
 
@@ -88,32 +90,26 @@ def find_root(
     maxiter: int,
     report: Report,
 ) -> Solution:
+    """A working correlation can give separated data a finite root that rests on the other cells
+    alone, so separation is judged under independence.
+    """
     equations = Equations(problem, working)
-    if start is not None:
-        return solve(equations, start, ctol, maxiter, report)
-    start = _from_sample(problem, working)
-    if start is not None:
-        try:
-            solution = solve(equations, start, ctol, maxiter, report)
+    near = None if start is not None else _from_sample(problem, working)
+    if near is not None:
+        with contextlib.suppress(OutOfRange):
+            solution = solve(equations, near, ctol, maxiter, report)
             if solution.status in ("converged", "maxiter"):
                 return solution
-        except OutOfRange:
-            pass
     if working.diagonal:
-        return _independence(equations, ctol, maxiter, report)
-    independence = Equations(problem, Working(working.axes))
-    plain = _independence(independence, _ROUGH, 100, report)
+        return _independence(equations, start, ctol, maxiter, report)
+    plain = _independence(Equations(problem, Working(working.axes)), start, _ROUGH, 100, report)
     if plain.status == "separated":
         return plain
     plain.last.setting.point.forget()
-    bounded = any(
-        one.form not in ("linear", "logistic", "loglinear") for one in problem.means.responses
-    )
-    start = plain.last.theta + (0 if bounded or plain.status != "converged" else plain.step)
-    solution = solve(equations, start, ctol, maxiter, report)
-    if solution.status != "converged":  # the rough fit may have stopped before separation showed
-        plain = solve(independence, plain.last.theta, 1e-6, 100, silent)
-    return plain if plain.status == "separated" else solution
+    if start is None:
+        unbounded = all(one.form in _UNBOUNDED for one in problem.means.responses)
+        start = plain.last.theta + (plain.step if unbounded and plain.status == "converged" else 0)
+    return solve(equations, start, ctol, maxiter, report)
 
 
 def _cells_at_edge(point: Point, block: Block) -> int:
@@ -146,7 +142,11 @@ def _from_sample(problem: Problem, working: Working) -> Array | None:
     return solution.last.theta if solution.status == "converged" else None
 
 
-def _independence(equations: Equations, ctol: float, maxiter: int, report: Report) -> Solution:
+def _independence(
+    equations: Equations, start: Array | None, ctol: float, maxiter: int, report: Report
+) -> Solution:
+    if start is not None:
+        return solve(equations, start, ctol, maxiter, report)
     for flat in (False, True):
         try:
             return solve(equations, _least_squares(equations.problem, flat), ctol, maxiter, report)

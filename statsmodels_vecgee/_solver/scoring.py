@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Protocol
 
 import numpy as np
-from scipy.linalg import lapack
+from scipy.linalg import block_diag, lapack
 
 from .._layout.linalg import finite
 from .._typing import Array
@@ -87,17 +87,18 @@ def solve(
             setting.point.forget()
             moved += size
             refresh = small or size > 0.2 * before or moved**2 > 1e-3 * problem.survey.n_clusters
-            move = step
-            if drifting or setting.dependence.change or size > min(before, 1):
+            origin, move = current, step
+            length = float(np.hypot(size, setting.dependence.change))
+            if drifting or length > min(before, 1):
                 history.clear()
-            if size < 1:
-                move = history.improve(current, step, 0.02 * before < size)
-            trial, onward = _search(system, current, move, size, refresh)
+            if length < 1:
+                origin, move = history.improve(current, step, 0.02 * before < length)
+            trial, onward = _search(system, origin, move, size, refresh)
             if trial is None:
                 status = "stalled"
         if status or trial is None:
             return Solution(current, status or "", iteration, step, size, watch.separated)
-        current, step, before = trial, onward, size
+        current, step, before = trial, onward, length
         moved, iteration = moved * (not refresh), iteration + 1
 
 
@@ -161,20 +162,32 @@ class _Extrapolation:
     def clear(self) -> None:
         self.seen.clear()
 
-    def improve(self, current: Evaluation, step: Array, slow: bool) -> Array:
-        self.seen = [*self.seen[-_MEMORY:], (step, current.theta + step)]
-        if not slow or len(self.seen) < 2:
-            return step
+    def improve(self, current: Evaluation, step: Array, slow: bool) -> tuple[Evaluation, Array]:
+        """Where to move from, and by how much. A structure that iterates takes part."""
         assert current.bread is not None
-        seen: Array = np.array(self.seen[-1 - len(step) :])
-        steps, targets = (seen[1:] - seen[:-1]).transpose(1, 0, 2)
-        weighted = steps @ current.bread
-        normal = weighted @ steps.T
+        state, p = current.setting.dependence, len(step)
+        whole, target, metric = step, current.theta + step, current.bread
+        if state.step is not None:
+            whole, target = np.r_[step, state.step[0]], np.r_[target, state.params]
+            metric = block_diag(metric, state.step[1])
+        elif state.change:
+            return current, step
+        self.seen = [*self.seen[-_MEMORY:], (whole, target)]
+        if not slow or len(self.seen) < 2:
+            return current, step
+        seen: Array = np.array(self.seen[-1 - len(whole) :])
+        changes = seen[1:] - seen[:-1]
+        weighted = changes[:, 0] @ metric
+        normal = weighted @ changes[:, 0].T
         normal.flat[:: len(normal) + 1] *= 1 + 1e-9
-        _, mix, failed = lapack.dposv(normal, weighted @ step)
-        move = step - mix @ targets
-        sound = not failed and 0 < move @ current.bread @ move < 2500 * abs(step @ current.score)
-        return move if sound else step
+        _, mix, failed = lapack.dposv(normal, weighted @ whole)
+        jump = mix @ changes[:, 1]
+        if failed or not jump @ metric @ jump < min(2500 * (whole @ metric @ whole), 1):
+            return current, step
+        if state.step is not None:
+            state = replace(state, params=state.params - jump[p:])
+            current = replace(current, setting=replace(current.setting, dependence=state))
+        return current, step - jump[:p]
 
 
 class _Separation:
@@ -200,7 +213,7 @@ class _Separation:
             steady = drift > max(_DRIFT, self.drift[k] / 2)
             self.strikes[k] = self.strikes[k] + 1 if flat and steady else 0
             self.drift[k] = drift
-            drifting |= drift > max(_DRIFT, 10 * size)
+            drifting |= drift > 5 * _DRIFT
         if max(self.strikes.values()) >= 3:
             self.separated = [k for k, strikes in self.strikes.items() if strikes]
         return drifting

@@ -112,7 +112,9 @@ class PairModel(Working):
         step = np.linalg.lstsq(information / size / size[:, None], score / size, rcond=1e-14)[0]
         step /= size
         state.change = float(np.sqrt(abs(step @ score)))
-        return state.params + step * self._damping(state.params, step)
+        step *= self._damping(state.params, step)
+        state.step = step, information
+        return state.params + step
 
     def _damping(self, params: Array, step: Array) -> float:
         return 1.0

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from .. import _limits
 from .._layout.block import Block
 from .._layout.runner import Runner
 from .._messages import listing
@@ -19,8 +20,6 @@ from .multinomial import whiten
 from .precision import Precision
 from .span import Span
 from .working import NO_PAIRS, Dependence, Residuals, Working
-
-_MOST_TIMES = 30  # with a table for each pair of them
 
 
 class TableModel(Working):
@@ -205,13 +204,15 @@ class LocalOdds(TableModel):
         kind = "pairwise" if pairwise else "uniform"
         super().__init__(axes, f"{kind} local odds ratio", ("ordinal", "nominal"))
         self.pairwise = self.needs_distinct_times = pairwise
-        if pairwise and len(axes.times) > _MOST_TIMES:
+        if pairwise and len(axes.times) > _limits.TABLE_TIMES:
             raise ValueError(
-                f"LocalOddsRatio('pairwise') allows {_MOST_TIMES} distinct times, and there are "
+                f"LocalOddsRatio('pairwise') allows {_limits.TABLE_TIMES} distinct times, and there are "
                 f"{len(axes.times):,}. Use LocalOddsRatio('uniform')."
             )
         stratified = pairwise or (axes.timed and axes.distinct_times)
-        self.n_times = len(axes.times) if stratified and len(axes.times) <= _MOST_TIMES else 1
+        self.n_times = (
+            len(axes.times) if stratified and len(axes.times) <= _limits.TABLE_TIMES else 1
+        )
 
     def _stratum(self, times: tuple[Array, Array]) -> Array:
         return (times[0] * self.n_times + times[1]) * (self.n_times > 1)

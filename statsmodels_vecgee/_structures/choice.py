@@ -72,6 +72,12 @@ def resolve(given: Any, dep_data: Any = None) -> CovStruct:
     if dep_data is not None:
         raise ValueError("`dep_data` serves statsmodels' Nested structure, and no other.")
     if isinstance(given, CovStruct):
+        kind = type(given)
+        if kind.correlation is not CovStruct.correlation and kind._bind is not CovStruct._bind:
+            raise TypeError(
+                f"{name} defines `correlation`, which the built-in structure that it extends "
+                "would ignore. Subclass cov_struct.CovStruct itself."
+            )
         return given
     if given is None or isinstance(given, str):
         return _BY_NAME[choose("cov_struct", given or "independence", _BY_NAME)]()

@@ -36,6 +36,7 @@ class Dependence:
     params: Any
     n_params: int
     change: float = 0.0  # of an estimator that iterates
+    step: tuple[Array, Array] | None = None  # its last scoring step, and the information
     floor: float = SINGULAR
     notes: list[str] = field(default_factory=list)
 

@@ -1,0 +1,240 @@
+"""Speed and memory against statsmodels and geepack, as ratios within one run.
+
+Run ``python benchmarks/speed.py [section ...]`` on a quiet machine. Every time runs from the
+constructor to robust errors, and is the best of several runs; a peer that needs more than a few
+seconds runs once. Each comparison also checks that the two fits agree.
+"""
+
+from __future__ import annotations
+
+import shutil
+import subprocess
+import sys
+import tempfile
+import time
+import tracemalloc
+import warnings
+from collections.abc import Callable, Iterator
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import statsmodels.api as sm
+import statsmodels.formula.api as smf
+from data import as_frame, clustered, wide
+
+from statsmodels_vecgee import VectorGEE, cov_struct, families
+
+Row = tuple[str, str, str, str, str, str]
+BINOMIAL = sm.families.Binomial()
+
+
+def best(function: Callable[[], Any], budget: float = 3.0) -> tuple[float, Any]:
+    """The least time of the runs that fit in a budget of seconds, and the result."""
+    times: list[float] = []
+    while sum(times) < budget:
+        start = time.perf_counter()
+        result = function()
+        times.append(time.perf_counter() - start)
+    return min(times), result
+
+
+def peak(function: Callable[[], Any]) -> int:
+    tracemalloc.start()
+    function()
+    size = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return size
+
+
+def seconds(value: float) -> str:
+    return f"{value:.3g} s" if value >= 1 else f"{1000 * value:.3g} ms"
+
+
+def verdict(target: float | None, met: bool, sign: str) -> str:
+    return "" if target is None else f"{sign} {target:g}" + ("" if met else ", **missed**")
+
+
+def faster(work: str, ours: float, peer: str, theirs: float, target: float | None) -> Row:
+    ratio = theirs / ours
+    judged = verdict(target, ratio >= (target or 0), "≥")
+    return (
+        work,
+        seconds(ours),
+        peer,
+        seconds(theirs),
+        f"{ratio:.{0 if ratio > 99 else 1}f} × faster",
+        judged,
+    )
+
+
+def costs(
+    work: str, ours: float, base: str, theirs: float, target: float | None, memory: bool = False
+) -> Row:
+    show = (lambda size: f"{size / 1e6:.0f} MB") if memory else seconds
+    judged = verdict(target, ours <= (target or np.inf) * theirs, "≤")
+    return work, show(ours), base, show(theirs), f"{ours / theirs:.2f} ×", judged
+
+
+def ours(*args: Any, **kwargs: Any) -> Any:
+    build = VectorGEE.from_formula if isinstance(args[0], list) else VectorGEE
+    results = build(*args, **kwargs).fit(progress=False)
+    assert results.converged and np.isfinite(results.bse).all()
+    return results
+
+
+def glms(endog: np.ndarray, exog: list[np.ndarray], family: list[Any]) -> np.ndarray:
+    missing = "drop" if np.isnan(endog[:200]).any() else "none"
+    fits = [sm.GLM(y, x, f, missing=missing).fit() for y, x, f in zip(endog.T, exog, family)]
+    assert all(np.isfinite(fit.bse).all() for fit in fits)
+    return np.concatenate([fit.params for fit in fits])
+
+
+def agree(results: Any, params: Any, errors: float) -> None:
+    """Different estimators of one model lie within so many standard errors of each other."""
+    assert (np.abs(np.asarray(results.params) - params) < errors * np.asarray(results.bse)).all()
+
+
+def against_glms(work: str, data: Any, target: float) -> tuple[Row, float]:
+    own, results = best(partial(ours, *data, "unstructured"))
+    theirs, params = best(partial(glms, *data))
+    agree(results, params, 4)
+    return faster(work, own, f"{len(data[2])} GLMs", theirs, target), own
+
+
+def large() -> Iterator[Row]:
+    data = endog, exog, family = wide(1_000_000)
+    row, own = against_glms("1,000,000 rows, 3 components, arrays", data, 12)
+    yield row
+    design = np.hstack(exog)
+    yield costs("the same", own, "one Gram product", best(lambda: design.T @ design, 1)[0], None)
+    size, used = endog.nbytes + design.nbytes, peak(partial(ours, *data, "unstructured"))
+    design = np.empty(0)
+    yield costs("the same, peak memory", used, "the inputs", size, 1.5, memory=True)
+    holes = best(partial(ours, *wide(1_000_000, missing=0.1), "unstructured"))[0]
+    yield costs("the same, 10% of cells missing", holes, "complete", own, 2)
+    frame, formulas = as_frame(endog, exog)
+    from_formulas = best(partial(ours, formulas, frame, family, "unstructured"))[0]
+    theirs = best(
+        lambda: [smf.glm(f, frame, family=one).fit().bse for f, one in zip(formulas, family)]
+    )[0]
+    yield faster("the same, formulas", from_formulas, "3 formula GLMs", theirs, 6)
+    tenfold = partial(ours, *wide(10_000_000), "unstructured")
+    yield costs("10,000,000 rows", best(tenfold, 6)[0], "1,000,000", own, 12)
+    yield costs("the same, peak memory", peak(tenfold), "1,000,000", used, 12, memory=True)
+
+
+def small() -> Iterator[Row]:
+    yield against_glms("41 rows, 2 components", wide(41, 2, 1), 1)[0]
+
+
+def many() -> Iterator[Row]:
+    yield against_glms("20,000 rows, 40 components, 10% missing", wide(20_000, 40, 5, 0.1), 1)[0]
+
+
+def geepack(y: np.ndarray, x: np.ndarray, groups: np.ndarray, structure: str) -> Any:
+    """Its seconds and coefficients; None without R or geepack."""
+    if not shutil.which("Rscript"):
+        return None
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "data.csv")
+        pd.DataFrame(x[:, 1:]).add_prefix("x").assign(y=y, id=groups).to_csv(path, index=False)
+        command = ["Rscript", Path(__file__).with_name("geepack.R"), path, structure]
+        run = subprocess.run(command, capture_output=True, text=True)
+    return None if run.returncode else np.array(run.stdout.split(), float)
+
+
+def clusters() -> Iterator[Row]:
+    peers = {
+        "exchangeable": sm.cov_struct.Exchangeable,
+        "ar1": partial(sm.cov_struct.Autoregressive, grid=True),
+        "unstructured": sm.cov_struct.Unstructured,
+    }
+    y, x, groups, times = clustered(20_000, 5)
+    for name, peer in peers.items():
+        work = f"20,000 clusters of 5, {name}"
+        own, results = best(partial(ours, y, x, BINOMIAL, name, groups=groups, time=times))
+        theirs, fit = best(lambda peer=peer: sm.GEE(y, x, groups, times, BINOMIAL, peer()).fit())
+        agree(results, fit.params, 0.1)
+        yield faster(work, own, "statsmodels GEE", theirs, 80)
+        if (found := geepack(y, x, groups, name)) is not None:
+            agree(results, found[1:], 1)
+            yield faster(work, own, "geepack", found[0], 30)
+
+
+def long() -> Iterator[Row]:
+    y, x, groups, _ = clustered(30, 400)
+    own, results = best(partial(ours, y, x, BINOMIAL, "exchangeable", groups=groups))
+    if (found := geepack(y, x, groups, "exchangeable")) is not None:
+        agree(results, found[1:], 0.1)
+        yield faster("30 clusters of 400, exchangeable", own, "geepack", found[0], 200)
+    for name in ("exchangeable", "ar1"):
+        short, tall = (
+            partial(ours, y, x, BINOMIAL, name, groups=groups, time=times)
+            for y, x, groups, times in (clustered(20, 5_000), clustered(20, 50_000))
+        )
+        yield costs(f"20 clusters of 50,000, {name}", best(tall)[0], "of 5,000", best(short)[0], 12)
+        yield costs("the same, peak memory", peak(tall), "of 5,000", peak(short), 12, memory=True)
+
+
+def corrections() -> Iterator[Row]:
+    data = wide(100_000)
+    own = best(partial(ours, *data, "unstructured"))[0]
+    for name in ("bias_reduced", "kauermann_carroll", "fay_graubard", "jackknife"):
+        fresh = [ours(*data, "unstructured") for _ in range(5)]
+        extra = min(best(partial(one.standard_errors, name), 1e-9)[0] for one in fresh)
+        yield costs(f"100,000 rows, `{name}`", extra, "the fit", own, 5)
+
+
+def alternating(y: np.ndarray, x: np.ndarray, groups: np.ndarray, times: np.ndarray) -> Any:
+    results = ours(y, x, BINOMIAL, cov_struct.OddsRatio(), groups=groups, time=times)
+    assert np.isfinite(results.association.bse).all()
+    return results
+
+
+def their_odds_ratio(y: np.ndarray, x: np.ndarray, groups: np.ndarray) -> Any:
+    structure = sm.cov_struct.GlobalOddsRatio("ordinal")
+    return sm.OrdinalGEE(y, x[:, 1:], groups, cov_struct=structure).fit()
+
+
+def association() -> Iterator[Row]:
+    data = y, x, groups, times = clustered(100_000, 4)
+    base = best(partial(ours, y, x, BINOMIAL, "unstructured", groups=groups, time=times))[0]
+    own = best(partial(alternating, *data))[0]
+    yield costs("100,000 clusters of 4, ALR with its errors", own, "unstructured", base, 10)
+    data = clustered(2_000, 4)
+    own, results = best(partial(alternating, *data))
+    theirs, fit = best(partial(their_odds_ratio, *data[:3]))
+    agree(results, fit.params, 0.5)
+    yield faster("2,000 clusters of 4, ALR", own, "statsmodels `GlobalOddsRatio`", theirs, None)
+
+
+def ordinal() -> Iterator[Row]:
+    y, x, groups, times = clustered(2_000, 4, cuts=(-1.0, 0.0, 1.0))
+    fit = partial(ours, y, x, families.Ordinal(), groups=groups, time=times)
+    own, results = best(partial(fit, cov_struct.GlobalOddsRatio()))
+    theirs, peer = best(partial(their_odds_ratio, y, x, groups))
+    agree(results, peer.params * np.r_[-np.ones(3), np.ones(10)], 0.5)
+    yield faster("2,000 clusters of 4, ordinal, global odds ratio", own, "`OrdinalGEE`", theirs, 20)
+    theirs = best(lambda: sm.OrdinalGEE(y, x[:, 1:], groups).fit())[0]
+    yield faster("the same, independence", best(fit)[0], "`OrdinalGEE`", theirs, 20)
+
+
+SECTIONS = [large, small, many, clusters, long, corrections, association, ordinal]
+
+
+def main(names: list[str]) -> None:
+    known = {section.__name__: section for section in SECTIONS}
+    if not set(names) <= set(known):
+        raise SystemExit(f"The sections are: {', '.join(known)}")
+    warnings.filterwarnings("ignore", message=".*Fréchet.*")
+    print("| Work | Ours | Against | Theirs | Ratio | Target |\n|---|--:|---|--:|--:|---|")
+    for name in names or known:
+        for row in known[name]():
+            print("| " + " | ".join(row) + " |", flush=True)
+
+
+if __name__ == "__main__":
+    main(sys.argv[1:])
