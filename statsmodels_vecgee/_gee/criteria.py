@@ -83,9 +83,9 @@ def criteria(results: VectorGEEResults, scale: Any) -> tuple[float, float, float
         scale = [own if one is None else one for one, own in zip(given, results.scale)]
     elif np.ndim(scale):
         scale = per_component(scale, names, "scale")
+    if np.asarray(scale).dtype.kind not in "iuf" or not (np.asarray(scale) > 0).all():
+        raise ValueError("`scale` must be a positive number, or one for each component.")
     scale = np.broadcast_to(np.asarray(scale, dtype=float), len(names))
-    if not (scale > 0).all():
-        raise ValueError("`scale` must be positive.")
     setting = replace(fit.setting, working=Working(fit.setting.working.axes), scale=scale)
     loss, information = fit.problem.runner.total(partial(_sums, setting))
     p, sandwich = results._sandwich.n_params, results._sandwich

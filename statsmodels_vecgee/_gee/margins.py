@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import copy
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -15,14 +16,14 @@ from .._inference.results import JointResults, PlainModel
 from .._input.component import Component
 from .._input.design import Design
 from .._input.expression import Labelled, in_order
-from .._input.frame import Frame, is_number
+from .._input.frame import Frame, is_number, tidy
 from .._typing import Array
 from . import rows
 from .prediction import Points, fitted_points, require_memory
 
 # A label, the variable, the design below and above, and the distance between them.
 Contrast = tuple[str, str, Array, Array, Any]
-_STEP = 1e-5
+_STEP = 5e-4  # of a variable's standard deviation
 
 
 class MarginalEffects(JointResults):
@@ -49,10 +50,22 @@ class MarginalEffects(JointResults):
         return self.model.data.wrap_output(self.bse)
 
 
-def _around(values: Array) -> tuple[Array, Array]:
-    """A little below and above each value, within their range, where a spline is defined."""
-    step = _STEP * np.minimum(values.std(), np.where(values.min() > 0, values, np.inf))
-    return np.maximum(values - step, values.min()), np.minimum(values + step, values.max())
+def _step(values: Array) -> Array:
+    """Small beside the spread and, for a positive variable, beside each value."""
+    return _STEP * np.minimum(values.std(), np.where(values.min() > 0, values, np.inf))
+
+
+def _slope(values: Array, step: Array, designs_at: Callable[[Any], list[Array]]) -> Array:
+    """The derivative of a design, from within the range of the values, where a spline is defined.
+
+    A difference at either end of the range is one-sided, so two of them are extrapolated.
+    """
+    slopes = []
+    for h in (step, step / 2):
+        ends = np.maximum(values - h, values.min()), np.minimum(values + h, values.max())
+        low, high = designs_at(ends)
+        slopes.append((high - low) / (ends[1] - ends[0])[:, None])
+    return 2 * slopes[1] - slopes[0]
 
 
 def _array_contrasts(component: Component, x: Array, dummy: bool) -> Iterator[Contrast]:
@@ -60,14 +73,15 @@ def _array_contrasts(component: Component, x: Array, dummy: bool) -> Iterator[Co
         if np.ptp(x[:, j]):
             discrete = dummy and np.isin(x[:, j], (0, 1)).all()
             low, high = x.copy(), x.copy()
-            low[:, j], high[:, j] = (0, 1) if discrete else _around(x[:, j])
+            step = _STEP * x[:, j].std()
+            low[:, j], high[:, j] = (0, 1) if discrete else (x[:, j] - step, x[:, j] + step)
             yield name, name, low, high, 1.0 if discrete else high[:, j] - low[:, j]
 
 
 def _designs_at(
-    design: Design, data: pd.DataFrame, used: Array, name: str, values: Any, smooth: bool
+    design: Design, data: pd.DataFrame, used: Array, x: Array, name: str, smooth: bool, values: Any
 ) -> list[Array]:
-    """The design with a variable set to each of ``values``, after the design as it is."""
+    """The design with a variable set to each of ``values``; ``x`` is the design as it is."""
     frame, at, copies = Frame.of(data), np.flatnonzero(used), len(values) + 1
     stacked = data.iloc[np.tile(at, copies)].reset_index(drop=True)
     column = data[name]
@@ -76,7 +90,7 @@ def _designs_at(
     moved = Frame.of(stacked)
     for code, factor in design.factors.items():
         expression, steps = factor.expression, smooth and factor.seen.levels is not None
-        if not expression.stateful and (steps or name not in expression.columns):
+        if not expression.stateful and (steps or not expression.reads(name)):
             value: Any = expression.value(frame)
             again = np.tile(at, copies)
             moved.memo["value", code] = (
@@ -84,15 +98,30 @@ def _designs_at(
                 if isinstance(value, Labelled)
                 else value[again]
             )
-    return np.split(design.matrix(moved, None)[0], copies)
+    same, *others = np.split(design.matrix(moved, None)[0], copies)
+    if not np.allclose(same, x, rtol=1e-4, atol=1e-4 * np.abs(x).max(axis=0)):
+        raise ValueError(
+            f"{design.where}: a term in {name!r} depends on the other rows, so it has no "
+            "marginal effect. Use center() or standardize(), or compute it as a column."
+        )
+    return others
+
+
+def _outside_variables(design: Design) -> dict[str, pd.Series]:
+    """The caller's variables that a formula uses as if they were columns."""
+    spaces = (factor.expression.namespace for factor in design.factors.values())
+    found = {name: space[name] for space in spaces for name in space.lengths}
+    return {name: tidy(values) for name, values in found.items() if np.ndim(values) == 1}
 
 
 def _formula_contrasts(
     design: Design, data: pd.DataFrame, used: Array, x: Array, dummy: bool
 ) -> Iterator[Contrast]:
-    for name in design.variables:
+    outside = _outside_variables(design)
+    data = data.assign(**outside)
+    for name in [*design.variables, *outside]:
         column = data[name][used]
-        factors = [one for one in design.factors.values() if name in one.expression.columns]
+        factors = [one for one in design.factors.values() if one.expression.reads(name)]
         named = [one.seen.levels for one in factors if one.seen.levels and one.expression.labels]
         labelled = any(one.seen.levels for one in factors)
         distinct = column.dropna().unique()
@@ -107,16 +136,15 @@ def _formula_contrasts(
             levels, labels = [], []
         else:
             continue
-        ends: Any = _around(column.to_numpy(float)) if not levels else ()
-        pairs = [(levels[0], level) for level in levels[1:]] if levels else [ends]
-        for label, pair in zip(labels or [name], pairs):
-            same, low, high = _designs_at(design, data, used, name, pair, smooth=not levels)
-            if not np.allclose(same, x, rtol=1e-4, atol=1e-4 * np.abs(x).max(axis=0)):
-                raise ValueError(
-                    f"{design.where}: a term in {name!r} depends on the other rows, so it has no "
-                    "marginal effect. Use center() or standardize(), or compute it as a column."
-                )
-            yield label, name, low, high, 1.0 if levels else pair[1] - pair[0]
+        designs_at = partial(_designs_at, design, data, used, x, name, not levels)
+        for label, level in zip(labels, levels[1:]):
+            low, high = designs_at((levels[0], level))
+            yield label, name, low, high, 1.0
+        if not levels:
+            values = column.to_numpy(float)
+            step = _step(values)
+            move = _slope(values, step, designs_at) * step[:, None]
+            yield name, name, x - move, x + move, 2 * step
 
 
 def _average(points: Points, x: Array, params: Array, weight: Array) -> tuple[Array, Array]:

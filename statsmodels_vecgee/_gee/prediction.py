@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import partial
@@ -15,6 +16,7 @@ from .._inference.estimates import Estimates, half_width
 from .._input.arrays import design_values, designs_given, finite_rows, with_thresholds
 from .._input.component import GIVEN_AS_ARRAY, Component, read_adjustment
 from .._input.frame import Frame, both, present
+from .._layout.block import Block
 from .._messages import choose, listing
 from .._solver.means import Point
 from .._solver.response import Response
@@ -59,14 +61,17 @@ class Points:
 
 
 def _array_design(component: Component, given: Any) -> Array:
-    x, names = design_values(given, component.where)
     wanted = component.given_columns
+    if isinstance(given, pd.Series) and set(wanted) <= set(given.index):
+        given = given.to_frame().T
+    x, names = design_values(given, component.where)
     if names is not None and set(wanted) <= set(names):
         return x[:, [names.index(name) for name in wanted]]
     if np.ndim(given) == 1 and len(wanted) > 1:
         x = x.T
-    invented = all(name == "const" or name[1:].isdigit() for name in wanted)
-    if x.shape[1] != len(wanted) or (names is not None and not invented):
+    invented = all(re.fullmatch(r"const|x\d+", name) for name in wanted)
+    misnamed = names is not None and not (invented and set(names) & set(wanted) <= {"const"})
+    if x.shape[1] != len(wanted) or misnamed:
         raise ValueError(f"{component.where}: `exog` must have the columns {listing(wanted)}.")
     return x
 
@@ -84,8 +89,17 @@ def new_points(
         index = getattr(given[0], "index", None)
         labelled = isinstance(index, pd.Index) and len(index) == len(designs[0])
         frame = Frame((), index if labelled else pd.RangeIndex(len(designs[0])), labelled)
+        for k, one in enumerate(components[1:], 1):
+            if (matched := frame.aligned(given[k], "exog")) is not given[k]:
+                designs[k] = _array_design(one, matched)
+            if len(designs[k]) != len(frame):
+                raise ValueError(
+                    f"{one.where}: `exog` has {len(designs[k])} rows, and that of the first "
+                    f"component {len(frame)}. Give all the same rows."
+                )
     else:
         frame = Frame.of(data)
+    frame.new = True
     passed = {
         what: read_adjustment(x, names, what)
         for what, x in (("offset", offset), ("exposure", exposure))
@@ -100,7 +114,7 @@ def new_points(
                     f"{component.where} was fitted with an `{what}` array, so new data need one "
                     f"too: pass {what}={{{component.name!r}: ...}}."
                 )
-            if isinstance(adjustments[what], int | float):
+            if isinstance(adjustments[what], int | float | np.number):
                 adjustments[what] = np.full(len(frame), adjustments[what])
         shift = replace(
             component, adjustments={w: x for w, x in adjustments.items() if x is not None}
@@ -123,9 +137,29 @@ def fitted_points(model: VectorGEE) -> tuple[list[Points], pd.Index]:
     offsets = np.asarray(rows.by_row(model, rows.cell_offsets, names)).T
     used = ~np.isnan(np.asarray(rows.by_row(model, rows.cell_weights, names)).T)
     designs = [with_thresholds(one, x) for one, x in zip(model._components, model.exog)]
-    return [
-        Points.of(model, k, *each) for k, each in enumerate(zip(designs, offsets, used))
-    ], model.data.row_labels
+    points = [Points.of(model, k, *each) for k, each in enumerate(zip(designs, offsets, used))]
+    if model._components[0].design is None:
+        _require_unchanged(model, points)
+    return points, model.data.row_labels
+
+
+def _first_predictors(point: Point, block: Block) -> Array:
+    return np.array([eta[0] for eta in point.predictors(block)])
+
+
+def _require_unchanged(model: VectorGEE, points: list[Points]) -> None:
+    """A model keeps the caller's ``exog`` without copying it; its blocks have the true values."""
+    probe = 1 / np.arange(1.0, len(model.data.param_names) + 1)
+    kept = rows.by_row(
+        model, partial(_first_predictors, point_at(model, probe)), model.data.components
+    )
+    for component, one, then in zip(model._components, points, np.asarray(kept).T):
+        change = one.predictor(probe)[0, 0] - then[one.known]
+        if not np.abs(change).max() <= 1e-6 * (np.abs(one.x).max() + np.nanmax(np.abs(then))):
+            raise ValueError(
+                f"{component.where}: `exog` has been changed since the model was built. Build it "
+                "again, from a copy if the array is to be reused."
+            )
 
 
 def require_memory(model: VectorGEE, what: str) -> None:
@@ -209,7 +243,12 @@ class Prediction:
         self, results: Estimates, points: Points
     ) -> Iterator[tuple[Array, Response | None]]:
         """Mean, its error, and the same on the scale of the interval, with their df."""
-        response, eta = points.response, points.predictor(results.params)
+        response = points.response
+        if not points.x.size:
+            for _ in response.levels if response.form == "categorical" else [None]:
+                yield np.full((5, len(self._index)), np.nan), None
+            return
+        eta = points.predictor(results.params)
         means, slopes = response.mean(eta)[:, 0], response.mean_slope(eta)
         categorical = len(means) > 1
         gradients = points.gradient(

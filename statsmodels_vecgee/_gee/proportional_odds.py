@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from statsmodels.genmod import families
 
-from .._messages import choose
+from .._messages import choose, listing
 from .._typing import Array
 from .prediction import fitted_points, require_memory
 from .rows import by_row
@@ -33,8 +33,10 @@ def test(results: VectorGEEResults, name: str | None) -> Any:
     model = results.model
     require_memory(model, "test_proportional_odds")
     ordinal = {one.name: k for k, one in enumerate(model._components) if one.kind == "ordinal"}
-    if name is None and len(ordinal) != 1:
-        raise ValueError(f"Name one of the model's ordinal components; it has {len(ordinal)}.")
+    if not ordinal:
+        raise ValueError("The model has no ordinal component. Fit one with families.Ordinal().")
+    if name is None and len(ordinal) > 1:
+        raise ValueError(f"Name one of the model's ordinal components: {listing(ordinal)}.")
     k = ordinal[choose("ordinal component", name or next(iter(ordinal)), ordinal)]
     component, points = model._components[k], fitted_points(model)[0][k]
     splits, width = len(component.levels) - 1, len(component.columns)

@@ -58,6 +58,12 @@ def _failure(model: VectorGEE, fit: Fit, unbounded: Array) -> str | None:
         if moving.any()
         else ""
     )
+    if solution.status == "maxiter" and setting.dependence.change > solution.size:
+        return (
+            f"The fit did not converge in {solution.iterations} iterations: the parameters of the "
+            f"{setting.working.name} structure still move, and their equations may have no "
+            "solution. Do not rely on these estimates. Raise maxiter, or try a simpler structure."
+        )
     if solution.status == "maxiter":
         return (
             f"The fit did not converge in {solution.iterations} iterations: its steps are still "

@@ -228,6 +228,13 @@ class Estimates(Versioned, LikelihoodModelResults):
             result = ContrastResults(effect=effect, t=statistic, sd=sd, df_denom=df_denom)
         return result
 
+    def t_test_pairwise(self, *args: Any, **kwargs: Any) -> Any:
+        """Not available: statsmodels' version assumes one formula. See ``simultaneous``."""
+        raise NotImplementedError(
+            "t_test_pairwise assumes a single formula. List the differences, as in "
+            "simultaneous(['y:g[T.b]', 'y:g[T.c]', 'y:g[T.c] - y:g[T.b]'])."
+        )
+
     # Joint tests
 
     def _joint(self, hypothesis: Hypothesis, cov: Array | None = None) -> tuple[Reduced, Array]:

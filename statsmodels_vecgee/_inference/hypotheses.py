@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Mapping, Sequence
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -98,20 +99,50 @@ def parse(labels: Labels, given: Any) -> Hypothesis:
 def _from_text(labels: Labels, texts: list[str]) -> tuple[Array, Array]:
     """Names may hold any character, so they become plain tokens before patsy sees them."""
     known = places(labels)
-    names = "|".join(map(re.escape, sorted(known, key=len, reverse=True)))
-    pattern = re.compile(rf"(?<![\w.:])(?:{names})(?![\w.:\[(])")
     tokens = [f"\0{j}\0" for j in range(len(labels.param_names))]
-    coded = [pattern.sub(lambda found: tokens[known[found[0]]], text) for text in texts]
+    exact = _finder(map(re.escape, sorted(known, key=len, reverse=True)))
+    coded = [exact.sub(lambda found: tokens[known[found[0]]], text) for text in texts]
+    if any(_unread(text) for text in coded):
+        # patsy respaces a term, so the name that the user wrote in the formula is not exact.
+        plain = Counter(map(_plain, known))
+        loose = {_plain(name): j for name, j in known.items() if plain[_plain(name)] == 1}
+        spellings = (
+            r"\s*".join("['\"]" if c == "'" else re.escape(c) for c in name)
+            for name in sorted(loose, key=len, reverse=True)
+        )
+        inexact = _finder([*spellings, "(?!)"])
+        coded = [inexact.sub(lambda found: tokens[loose[_plain(found[0])]], t) for t in texts]
     for text in coded:
-        rest = re.sub(r"\0\d+\0|(?<![\w.:])[\d.]+(?:[eE][-+]?\d+)?(?![\w:])", ",", text)
-        for word in re.split(r"[-+*/=,]", rest):
-            if word.strip("() \t\n"):
-                raise ValueError(unknown("parameter", word.strip(), known))
+        if word := _unread(text):
+            word = re.sub(r"\0(\d+)\0", lambda found: labels.param_names[int(found[1])], word)
+            raise ValueError(unknown("parameter", word, known))
     try:
         constraint = DesignInfo(tokens).linear_constraint(coded)
     except PatsyError as error:
         raise ValueError(f"Cannot read the hypothesis {texts}: {error.message}.") from None
     return constraint.coefs, constraint.constants
+
+
+def _finder(patterns: Iterable[str]) -> re.Pattern[str]:
+    return re.compile(rf"(?<![\w.:])(?:{'|'.join(patterns)})(?![\w.:\[(])")
+
+
+def _plain(name: str) -> str:
+    return "".join(name.split()).replace('"', "'")
+
+
+def _unread(text: str) -> str:
+    """The first stretch that is no parameter, number or operator, with its own brackets."""
+    blank = r"\0\d+\0|(?<![\w.:])[\d.]+(?:[eE][-+]?\d+)?(?![\w:])"
+    found = re.search(r"[^-+*/=,()\s]", re.sub(blank, lambda one: " " * len(one[0]), text))
+    if found is None:
+        return ""
+    rest, depth = text[found.start() :], 0
+    for end, character in enumerate(rest):
+        depth += (character in "([") - (character in ")]")
+        if depth < 0 or (not depth and character in "-+*/=,"):
+            return rest[:end].strip() or character
+    return rest.strip()
 
 
 def _is_number(text: str) -> bool:

@@ -69,6 +69,6 @@ def coefficients(frames: Mapping[str, pd.DataFrame], alpha: float) -> Any:
         ax.plot(frame["estimate"], place, "o", color=COLORS[0], markersize=5)
         ax.set_yticks(place, [text(term) for term in frame.index])
         ax.set(ylim=(tallest - 0.5, -0.5), title=text(name))
-        ax.locator_params(axis="x", nbins=4)
+        ax.locator_params(axis="x", nbins=5)
     figure.supxlabel(f"Estimate and {100 * (1 - alpha):g}% interval", fontsize="medium")
     return figure

@@ -30,6 +30,19 @@ _LATEX = str.maketrans(
 )
 
 
+def number(value: float) -> str:
+    """Four decimals where they show at least two digits, and an exponent otherwise."""
+    if value == 0 or 1e-3 <= abs(value) < 1e6:
+        return f"{value:.4f}"
+    return f"{value:.3e}"
+
+
+def _latex(cell: str) -> str:
+    if cell.startswith("-") and _NUMBER.fullmatch(cell):
+        return "$-$" + cell[1:]
+    return cell.translate(_LATEX).replace("--", "-{}-")
+
+
 def _csv(rows: Sequence[Sequence[str]]) -> str:
     """A leading apostrophe stops a spreadsheet from running a name as a formula."""
     out = io.StringIO()
@@ -81,18 +94,22 @@ class Table(SimpleTable):
         return "\n".join([*lines, "=" * width])
 
     def as_html(self, **_: Any) -> str:
-        lines = ['<table class="simpletable">', f"<caption>{html.escape(self.title)}</caption>"]
+        lines = ['<table class="simpletable" style="border-collapse:collapse;margin-bottom:1em">']
+        if self.title:
+            style = "caption-side:top;text-align:left;padding:0.2em 0.6em;font-style:italic"
+            lines.append(f'<caption style="{style}">{html.escape(self.title)}</caption>')
         for i, row in enumerate(self._rows):
             cells = []
             for cell, left in zip(row, self._left):
                 tag = "th" if left or (self._header and i == 0) else "td"
-                side = "left" if left else "right"
-                cells.append(f'<{tag} style="text-align:{side}">{html.escape(cell)}</{tag}>')
-            lines.append("<tr>" + "".join(cells) + "</tr>")
+                style = f"text-align:{'left' if left else 'right'};padding:0.2em 0.6em"
+                cells.append(f'<{tag} style="{style}">{html.escape(cell)}</{tag}>')
+            rule = ' style="border-top:1px solid"' if i <= self._header else ""
+            lines.append(f"<tr{rule}>" + "".join(cells) + "</tr>")
         return "\n".join([*lines, "</table>"])
 
     def as_latex_tabular(self, center: bool = True, **_: Any) -> str:
-        rows = [" & ".join(cell.translate(_LATEX) for cell in row) + r" \\" for row in self._rows]
+        rows = [" & ".join(map(_latex, row)) + r" \\" for row in self._rows]
         if self._header:
             rows.insert(1, r"\hline")
         columns = "".join("l" if left else "r" for left in self._left)
@@ -134,7 +151,7 @@ class _Rendered:
     def as_latex(self, label: str = "") -> str:
         parts = [table.as_latex_tabular() for table in self._parts]
         parts += [rf"\label{{{label}}}"] if label else []
-        return "\n\n".join([*parts, *(note.translate(_LATEX) for note in self._notes)])
+        return "\n\n".join([*parts, *(r"\noindent " + _latex(note) for note in self._notes)])
 
     def as_csv(self) -> str:
         notes = _csv([[note] for note in self._notes])
@@ -166,15 +183,24 @@ class Summary2(_Rendered, summary2.Summary):
         self.extra_txt = self._notes = notes
         self._float_format = float_format
 
+    def _cell(self, value: Any, column: str) -> str:
+        """The default format gives way to an exponent where it would hide an estimate."""
+        if not isinstance(value, float):
+            return str(value)
+        has_units = column not in ("t", "z") and not column.startswith("P>")
+        plain = self._float_format == "%.4f"
+        return number(value) if plain and has_units else self._float_format % value
+
     @property
     def _parts(self) -> list[Table]:  # type: ignore[override]
         parts = []
         for i, (frame, settings) in enumerate(zip(self.tables, self.settings)):
+            names = [""] * settings["index"] + [str(name) for name in frame.columns]
             rows = [
-                [self._float_format % x if isinstance(x, float) else str(x) for x in row]
+                [self._cell(x, name) for x, name in zip(row, names)]
                 for row in frame.itertuples(index=settings["index"])
             ]
             if settings["header"]:
-                rows.insert(0, [""] * settings["index"] + [str(c) for c in frame.columns])
+                rows.insert(0, names)
             parts.append(Table("" if i else self.title, rows, settings["header"]))
         return parts

@@ -310,8 +310,16 @@ class JointResults(Estimates):
     ) -> Summary2:
         """The fit as a header and one table of all coefficients, both data frames."""
         letter = "t" if self.use_t else "z"
-        names = ["Coef.", "Std.Err.", letter, f"P>|{letter}|", f"[{alpha / 2}", f"{1 - alpha / 2}]"]
-        summary = Summary2(title or self._title, float_format, self._summary_notes())
+        names = [
+            "Coef.",
+            "Std.Err.",
+            letter,
+            f"P>|{letter}|",
+            f"[{alpha / 2:g}",
+            f"{1 - alpha / 2:g}]",
+        ]
+        notes = [*self._summary_titles().values(), *self._summary_notes()]
+        summary = Summary2(title or self._title, float_format, notes)
         summary.add_array(tables.fact_rows(self._summary_facts()))
         summary.add_df(self._frame(alpha).drop(columns="df").set_axis(names, axis=1))
         return summary

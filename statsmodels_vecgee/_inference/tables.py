@@ -9,17 +9,10 @@ import numpy as np
 import pandas as pd
 
 from .labels import Labels
-from .render import Table
+from .render import Table, number
 
 Facts = Sequence[tuple[str, str]]
 _MOST_SHOWN = 12  # rows of a matrix
-
-
-def number(value: float) -> str:
-    """Four decimals where they show at least two digits, and an exponent otherwise."""
-    if value == 0 or 1e-3 <= abs(value) < 1e6:
-        return f"{value:.4f}"
-    return f"{value:.3e}"
 
 
 def count(value: float) -> str:

@@ -66,6 +66,11 @@ def cluster_weight(frame: Frame, options: Mapping[str, Any], what: str) -> Array
     if grouped and np.ndim(given) == 1 and len(given) == len(labels) != len(frame):
         if isinstance(given, pd.Series) and labels.isin(given.index).all():
             given = given.loc[labels]
+        elif isinstance(given, pd.Series) and not given.index.equals(pd.RangeIndex(len(given))):
+            raise ValueError(
+                f"`{what}` has a value for each cluster, but its index lacks cluster "
+                f"{show(labels[labels.isin(given.index).argmin()])}. Index it by the group ids."
+            )
         values = np.append(floats(tidy(given), f"`{what}`"), np.nan)[codes]
     else:
         values = floats(frame.lookup(given, what), f"`{what}`")

@@ -43,6 +43,7 @@ def per_component(given: Any, names: Sequence[str], what: str) -> list[Any]:
 
 def read_families(given: Any, names: Sequence[str]) -> list[Any]:
     """A private copy of each component's family."""
+    given = dict(given.items()) if isinstance(given, pd.Series) else given
     several = isinstance(given, Mapping | list | tuple)
     found = []
     for name, one in zip(
@@ -71,7 +72,9 @@ def read_adjustment(given: Any, names: Sequence[str], what: str) -> list[Any]:
     """An offset, exposure or variance weight, as a name, an array or None for each component."""
     if given is None:
         return [None] * len(names)
-    if isinstance(given, pd.DataFrame) and set(given.columns) <= set(names):
+    if np.ma.isMaskedArray(given):
+        given = np.ma.filled(given.astype(float), np.nan)
+    if isinstance(given, pd.DataFrame) and not set(names).isdisjoint(given.columns):
         given = dict(given.items())
     elif isinstance(given, pd.DataFrame):
         given = [column for _, column in given.items()]

@@ -15,9 +15,10 @@ from statsmodels.tools.sm_exceptions import ValueWarning
 
 from .. import _limits
 from .._messages import listing, show, warn
+from .._namespace import Namespace
 from .._typing import Array
 from .expression import Expression, Labelled, in_order, present_in
-from .frame import Frame, both, refuse
+from .frame import Frame, both, floats, refuse, tidy
 
 _NUMERAL = re.compile(r"\s*[-+]?[\d.,]*\d[\d.,]*([eE][-+]?\d+)?\s*%?\s*")
 _MISSING_WORDS = {"", "na", "n/a", "nan", "null", "none", ".", "-", "?", "missing"}
@@ -25,7 +26,10 @@ _MISSING_WORDS = {"", "na", "n/a", "nan", "null", "none", ".", "-", "?", "missin
 
 @dataclass
 class Seen:
-    """What some rows show of a factor: its number of columns, or its levels."""
+    """What some rows show of a factor: its number of columns, or its levels.
+
+    ``unused`` are the levels that the data have only in other rows.
+    """
 
     width: int = 0
     levels: list[Any] | None = None
@@ -33,13 +37,16 @@ class Seen:
     ordered: bool = False
     inferred: bool = False
     contrast: Any = None
+    unused: frozenset[Any] = frozenset()
 
     @classmethod
     def of(cls, value: Array | Labelled, rows: Array | None) -> Seen:
         if not isinstance(value, Labelled):
             return cls(width=1 if value.ndim == 1 else value.shape[1])
         listed = value.levels if value.listed else []
-        return cls(0, value.used(rows), listed, value.ordered, value.inferred, value.contrast)
+        used = value.used(rows)
+        unused = frozenset(value.levels).difference(used)
+        return cls(0, used, listed, value.ordered, value.inferred, value.contrast, unused)
 
     @classmethod
     def merged(cls, parts: Sequence[Seen]) -> Seen:
@@ -53,7 +60,8 @@ class Seen:
             levels = [level for level in first.listed if level in used]
         else:
             levels = in_order(used)
-        return cls(0, levels, first.listed, first.ordered, first.inferred, first.contrast)
+        unused = frozenset().union(*(part.unused for part in labelled)) - used
+        return cls(0, levels, first.listed, first.ordered, first.inferred, first.contrast, unused)
 
 
 @dataclass(eq=False)
@@ -62,6 +70,7 @@ class Factor:
 
     expression: Expression
     seen: Seen = field(default_factory=Seen)
+    held: Namespace = field(default_factory=lambda: Namespace({"contrast": None}))
 
     def adopt(self, seen: Seen) -> None:
         self.seen = seen
@@ -77,6 +86,26 @@ class Factor:
                 f"{where}: {code} has {len(seen.levels):,} levels, and the limit is "
                 f"{_limits.COLUMNS:,} coefficients. If it identifies clusters, pass it as `groups`."
             )
+        _check_contrast(seen, seen.levels, where, code)
+        # The contrast may be of a class of the caller's, which must not stop a model loading.
+        self.held, seen.contrast = Namespace({"contrast": seen.contrast}), None
+
+
+def _check_contrast(seen: Seen, levels: list[Any], where: str, code: str) -> None:
+    """patsy would read an absent level as a position, and a matrix's rows for other levels."""
+    for option in ("reference", "omit"):
+        level = getattr(seen.contrast, option, None)
+        if level is not None and level in seen.unused and level not in levels:
+            raise ValueError(
+                f"{where}: {code} refers to the level {show(level)}, which has no observations "
+                f"there. Choose from {listing(levels)}."
+            )
+    matrix = getattr(seen.contrast, "matrix", seen.contrast)
+    if np.ndim(matrix) and len(matrix) != len(levels):
+        raise ValueError(
+            f"{where}: the contrast matrix of {code} has {len(matrix)} rows. It needs one for each "
+            f"level that has observations there: {listing(levels)}."
+        )
 
 
 def _refuse_numbers_as_text(levels: list[Any], where: str, code: str) -> None:
@@ -172,23 +201,22 @@ class Design:
             if seen.levels is None:
                 sample[code] = np.zeros((1, seen.width))
             else:
-                sample[code] = patsy.builtins.C(seen.levels[:1], seen.contrast, seen.levels)
+                sample[code] = patsy.builtins.C(
+                    seen.levels[:1], factor.held["contrast"], seen.levels
+                )
         sizes = [
             math.prod([float(self.factors[c].seen.width or len(sample[c].levels)) for c in codes])
             for codes in self.term_codes
         ]
         if max(sizes, default=0) > _limits.COLUMNS or sum(sizes) > 2 * _limits.COLUMNS:
-            raise ValueError(
-                f"{self.where}: the formula has about {sum(sizes):,.0f} coefficients, and the "
-                f"limit is {_limits.COLUMNS:,}. Merge levels, or leave out an interaction."
-            )
+            raise too_many_coefficients(self.where, sum(sizes))
         terms = [patsy.Term([stand_ins[code] for code in codes]) for codes in self.term_codes]
         try:
             (info,) = patsy.design_matrix_builders(
                 [terms], lambda: iter([sample]), patsy.EvalEnvironment([])
             )
-        except patsy.PatsyError as error:
-            raise ValueError(f"{self.where}: {error.message}.") from None
+        except (patsy.PatsyError, ValueError) as error:
+            raise ValueError(f"{self.where}: {getattr(error, 'message', error)}.") from None
         self.columns = list(info.column_names)
         for term, subterms in info.term_codings.items():
             for subterm in subterms:
@@ -200,17 +228,19 @@ class Design:
                         for f in subterm.factors
                     ]
                 )
-        for factor in self.factors.values():
-            factor.seen.contrast = None
 
     def matrix(self, frame: Frame, rows: Array | None) -> tuple[Array, Array | None]:
         """The (N, p) design, and which of ``rows`` are complete. The others hold anything."""
+        if frame.new and not len(frame):
+            return np.empty((0, len(self.columns))), None
         rows = both(rows, self.complete(frame))
         values = {}
         for code, factor in self.factors.items():
             value = factor.expression.value(frame, rows)
             if factor.expression.stateful:
                 rows = both(rows, present_in(value))
+            if frame.new and factor.seen.unused:
+                rows = both(rows, self._estimable(factor, value))
             values[code] = self._checked(factor, value, frame, rows)
         out, start = np.empty((len(self.columns), len(frame))), 0
         for product in self.products:
@@ -218,20 +248,38 @@ class Design:
             for code, contrast in product:
                 own = values[code] if contrast is None else contrast.T[:, values[code]]
                 with np.errstate(all="ignore"):
-                    part = own if part is None else (own[:, None] * part).reshape(-1, len(frame))
+                    if part is not None:
+                        own = (own[:, None] * part).reshape(len(own) * len(part), len(frame))
+                part = own
             size = 1 if part is None else len(part)
             out[start : start + size] = 1.0 if part is None else part
             start += size
         return out.T, rows
+
+    def _estimable(self, factor: Factor, value: Any) -> Array | None:
+        """The rows without a level that the data had only where this component was missing."""
+        value = value if isinstance(value, Labelled) else Labelled.of(pd.Series(value))
+        unused = factor.seen.unused.difference(factor.seen.levels or ())
+        lacking = [level for level in value.used(None) if level in unused]
+        if not lacking:
+            return None
+        warn(
+            f"{self.where} had no observations with {factor.expression.code} at "
+            f"{listing(lacking)}, so those rows get NaN.",
+            ValueWarning,
+        )
+        return value.recoded(lacking) < 0
 
     def _checked(self, factor: Factor, value: Any, frame: Frame, rows: Array | None) -> Array:
         """Numbers as (width, N), or the numbers of the levels."""
         code, levels = factor.expression.code, factor.seen.levels
         if levels is None:
             if isinstance(value, Labelled):
-                raise ValueError(f"{self.where}: {code} was numeric in the fit, and is not here.")
+                numbers = floats(tidy(np.array(value.levels, object)), f"{self.where}: {code}")
+                value = np.append(numbers, np.nan)[value.codes]
             if np.isinf(value).any():
-                size = np.abs(value).reshape(len(frame), -1).max(axis=1)
+                table = value.reshape(len(frame), -1)
+                size = table[np.arange(len(table)), np.isinf(table).argmax(axis=1)]
                 refuse(np.isinf(size), rows, size, frame, f"{self.where}: {code}", FINITE)
             return (
                 value.reshape(len(frame), -1).T if len(frame) else np.empty((factor.seen.width, 0))
@@ -252,17 +300,24 @@ class Design:
 FINITE = "it must be finite. Code it as NaN to leave it out, or change the transform."
 
 
+def too_many_coefficients(where: str, count: float) -> ValueError:
+    return ValueError(
+        f"{where} would have about {count:,.0f} coefficients, and the limit is "
+        f"{_limits.COLUMNS:,}. Merge levels, or leave out an interaction."
+    )
+
+
 def available(expression: Expression, frame: Frame) -> Array | None:
     """The rows that give an expression a value. One that makes NaN of numbers gets a warning."""
     key = ("available", expression.code)
     if key not in frame.memo:
         rows = inputs = expression.inputs_present(frame)
-        if not expression.stateful and not (expression.labels and expression.columns):
-            rows = both(inputs, present_in(expression.value(frame)))
+        if not (expression.labels and expression.columns):
+            rows = both(inputs, expression.values_present(frame))
             lost = (
                 0 if rows is None else (len(frame) if inputs is None else inputs.sum()) - rows.sum()
             )
-            if lost and expression.columns and not expression.nan_aware:
+            if lost and expression.columns and not expression.optional:
                 warn(
                     f"{expression.where}: {expression.code} is NaN in {lost} rows that have "
                     f"{listing(expression.columns)}; they are treated as missing.",

@@ -18,6 +18,8 @@ _NUMBERS = ("integer", "floating", "mixed-integer-float", "decimal", "empty")
 class Frame:
     """Named columns of one length, converted when first read. ``memo`` caches derived values."""
 
+    new = False  # whether these are data to predict for
+
     def __init__(self, columns: Any, index: pd.Index, labelled: bool = True) -> None:
         self.source, self.index, self.labelled = columns, index, labelled
         self.names = dict.fromkeys(getattr(columns, "columns", columns))
@@ -30,7 +32,14 @@ class Frame:
             data = data.to_frame().T.infer_objects()
         elif isinstance(data, Mapping):
             scalars = all(np.ndim(value) == 0 for value in data.values())
-            data = pd.DataFrame(dict(data), index=[0] if scalars else None)
+            try:
+                data = pd.DataFrame(dict(data), index=[0] if scalars else None)
+            except ValueError as error:
+                shapes = ", ".join(f"{name!r} {np.shape(value)}" for name, value in data.items())
+                raise ValueError(
+                    "The entries of a dict of data must be columns of one length, and any Series "
+                    f"among them must share an index. Their shapes are {shapes}."
+                ) from error
         elif isinstance(data, np.ndarray) and data.dtype.names:
             data = pd.DataFrame(data)
         elif is_polars(data):
@@ -73,7 +82,7 @@ class Frame:
     def lookup(self, given: Any, what: str) -> pd.Series:
         """A column by name, or an array or Series with a value for each row."""
         if isinstance(given, str):
-            if not self.names:
+            if not self.names and given not in self.index.names:
                 raise ValueError(f"`{what}` is a column name, which needs from_formula.")
             return self.column(given)
         given = self.aligned(given, what)
@@ -112,6 +121,17 @@ class Frame:
         )
 
 
+def subset_of(data: Any, subset: Any) -> Any:
+    """The rows that a mask or some index labels choose."""
+    if isinstance(subset, str):
+        raise TypeError(f"`subset` must be a mask or index labels. Use data.query({subset!r}).")
+    if hasattr(data, "loc"):
+        return data.loc[subset]
+    frame = Frame.of(data)
+    subset = np.asarray(subset) if is_polars(subset) else subset
+    return frame.snapshot(frame.names).set_axis(frame.index).loc[subset]
+
+
 def is_polars(data: Any) -> bool:
     return type(data).__module__.partition(".")[0] == "polars"
 
@@ -131,6 +151,8 @@ def tidy(values: Any) -> pd.Series:
     Integers and booleans with missing values stay nullable, so they keep their labels.
     """
     series = _from_polars(values) if is_polars(values) else values
+    if isinstance(series, np.ndarray) and not series.dtype.isnative:
+        series = series.astype(series.dtype.newbyteorder("="))
     if isinstance(series, pd.MultiIndex):
         series = series.to_flat_index()
     series = pd.Series(getattr(series, "array", series), copy=False)
@@ -170,9 +192,9 @@ def floats(series: pd.Series, what: str) -> Array:
     if is_number(series):
         return series.to_numpy(float, na_value=np.nan)
     known = series.dropna().astype(object)
-    wrong = known[pd.to_numeric(known, errors="coerce").isna()]
     if known.empty:
         return np.full(len(series), np.nan)
+    wrong = known[pd.to_numeric(known, errors="coerce").isna()]
     raise ValueError(
         f"{what} must be numeric, but holds {show((known if wrong.empty else wrong).iloc[0])}. "
         "Convert it with pd.to_numeric, and code missing values as NaN."

@@ -61,7 +61,7 @@ def _mask(rows: Array | None, n: int) -> Array:
 
 
 def _formulas(ipw: Any, components: Sequence[Component]) -> list[Any]:
-    if not isinstance(ipw, Mapping) or not ipw:
+    if not isinstance(ipw, Mapping) or not any(ipw.values()):
         raise TypeError("`ipw` must be a dict such as {'y': 'x + z'}, or a Dropout(formula).")
     return per_component(ipw, [one.name for one in components], "ipw")
 
@@ -85,7 +85,7 @@ def planned_rows(
             missed &= frame.lookup(options["time"], "time").notna().to_numpy()
         return observed | missed
     planned = np.zeros(len(frame), bool)
-    for formula in filter(None, _formulas(ipw, components)):
+    for formula in [one for one in _formulas(ipw, components) if one is not None]:
         design = Design.unlearnt(formula, frame, environment, "The `ipw` model")
         planned |= _mask(design.complete(frame), len(frame))
     if options["groups"] is not None:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Sequence
 from typing import Any
 
@@ -38,13 +37,16 @@ def _key(name: str, axes: Axes, block: Block, pairs: PairIndex) -> Array:
     return components[0] == components[1] if name == "same_component" else time[0] == time[1]
 
 
-def _pair_labels(axes: Axes, keys: Array) -> pd.Categorical:
-    distinct, codes = np.unique(keys, return_inverse=True)
+def _require_few(distinct: Array) -> None:
     if len(distinct) > _limits.ASSOCIATION_PARAMETERS:
         raise ValueError(
-            f"{_WHERE} uses `pair`, which has {len(distinct):,} levels here; the limit is "
+            f"{_WHERE} uses `pair`, which has at least {len(distinct):,} levels here; the limit is "
             f"{_limits.ASSOCIATION_PARAMETERS:,}. Use a formula such as '1' or 'lag'."
         )
+
+
+def _pair_labels(axes: Axes, keys: Array) -> pd.Categorical:
+    distinct, codes = np.unique(keys, return_inverse=True)
     names = [
         label_text(x)
         for x in axes.labels(axes.components, axes.time_labels if axes.grouped else None)
@@ -95,7 +97,7 @@ def attach_pair_design(
         raise ValueError(f"{_WHERE} uses `lag`, but `time` has no order. Make it numeric.")
     outside = {name: _cluster_codes(frame, arrangement, name) for name in used if name not in _OWN}
 
-    parts, shapes = [], []
+    parts, shapes, kinds = [], [], np.zeros(0, int)
     for block in blocks:
         pairs = working.pairs(block)
         modelled = working.modelled(pairs)[:, None]
@@ -117,6 +119,9 @@ def attach_pair_design(
         seen = pairs.masked(np.ones((shape[0], block.shape[1])))
         count = (seen if shape[1] > 1 else seen.sum(axis=1)).ravel()
         flat = {name: np.broadcast_to(key, shape).ravel()[count > 0] for name, key in keys.items()}
+        if "pair" in used:
+            kinds = np.union1d(kinds, pd.unique(flat["pair"][flat["\0other"] < 0]))
+            _require_few(kinds)
         parts.append(pd.DataFrame({**flat, "\0count": count[count > 0]}))
         shapes.append((shape, count > 0))
     grouped = pd.concat(parts, ignore_index=True).groupby(["\0other", *used], sort=True)
@@ -165,18 +170,21 @@ def _evaluate(
     if not len(data):
         return [], np.zeros((0, 0))
     frame = learning = Frame.of(data)
-    if re.search(r"\w\s*\(", formula) and count.sum() <= 10_000_000:
+    factors = Design.unlearnt(formula, frame, environment, _WHERE).factors.values()
+    if any(factor.expression.stateful for factor in factors) and count.sum() <= 10_000_000:
         # A stateful transform should see each pair, and not each distinct one.
         learning = Frame.of(data.iloc[np.repeat(np.arange(len(data)), count)])
     for one in (frame, learning):
         one.names = dict.fromkeys([*_OWN, *source.names])
     design = Design.standalone(formula, learning, None, environment, _WHERE)
-    table, complete = design.matrix(frame, None)
-    if complete is not None or not 0 < table.shape[1] <= _limits.ASSOCIATION_PARAMETERS:
+    if not 0 < len(design.columns) <= _limits.ASSOCIATION_PARAMETERS:
         raise ValueError(
-            f"{_WHERE} {formula!r} must give every pair a value, and have from 1 to "
-            f"{_limits.ASSOCIATION_PARAMETERS:,} coefficients."
+            f"{_WHERE} {formula!r} has {len(design.columns):,} coefficients, and needs from 1 to "
+            f"{_limits.ASSOCIATION_PARAMETERS:,}. Use a formula such as '1' or 'lag'."
         )
+    table, complete = design.matrix(frame, None)
+    if complete is not None and not complete.all():
+        raise ValueError(f"{_WHERE} {formula!r} must give every pair a value, and gives NaN.")
     rest = np.abs(triangle(table).diagonal())
     if (dependent := rest <= 1e-9 * np.linalg.norm(table, axis=0)).any():
         raise ValueError(

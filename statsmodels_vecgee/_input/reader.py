@@ -7,12 +7,13 @@ from typing import Any
 
 import numpy as np
 
+from .. import _limits
 from .._layout.table import Cells
 from .._messages import choose, listing
 from .._typing import Array
 from .clusters import cluster_weight
 from .component import Component, has_fractions, response_present
-from .design import Seen
+from .design import Seen, too_many_coefficients
 from .expression import Labelled
 from .frame import Frame, both
 
@@ -56,7 +57,13 @@ class Reader:
         rows = None
         for what in ("freq_weights", "weights"):
             if self.options[what] is not None:
-                rows = both(rows, cluster_weight(frame, self.options, what) > 0)
+                weight = cluster_weight(frame, self.options, what)
+                if self.missing == "raise" and np.isnan(weight).any():
+                    raise ValueError(
+                        f"`{what}` is missing in {frame.row(np.isnan(weight).argmax())}. Fill it "
+                        "in, or use missing='available' to leave the row out."
+                    )
+                rows = both(rows, weight > 0)
         return rows
 
     def rows(self, frame: Frame) -> list[tuple[Array | None, Array | None]]:
@@ -68,8 +75,11 @@ class Reader:
                     self.covariates_present(frame, k), component.adjustments_present(frame)
                 )
                 observed = both(known, self.response_rows(frame, k))
-                if self.missing == "raise" and observed is not None and not observed.all():
-                    self._refuse_missing(frame, k, int(observed.argmin()))
+                if self.missing == "raise" and observed is not None:
+                    weight = component.adjustment(frame, "var_weights")
+                    fine = observed if weight is None else observed | (weight == 0)
+                    if not fine.all():
+                        self._refuse_missing(frame, k, int(fine.argmin()))
                 found.append((both(observed, kept), both(known if self.ipw else observed, kept)))
             if self.missing == "drop":
                 for observed, _ in found:
@@ -80,8 +90,11 @@ class Reader:
 
     def _refuse_missing(self, frame: Frame, k: int, row: int) -> None:
         names = [name for name in self.variables(k) if frame.column(name).isna().iloc[row]]
+        component = self.components[k]
+        for what in component.adjustments:
+            names += [what] * bool(np.isnan(np.asarray(component.adjustment(frame, what))[row]))
         raise ValueError(
-            f"{self.components[k].where} has a missing value in {frame.row(row)}"
+            f"{component.where} has a missing value in {frame.row(row)}"
             + (f", in {listing(names)}" if names else "")
             + ". Use missing='available' to keep every observed cell, or missing='drop'."
         )
@@ -103,6 +116,11 @@ class Reader:
             seen, fractions, any_rows = zip(*found)
             if not any(any_rows):
                 names = self.variables(k)
+                if self.missing == "drop" and len(self.components) > 1:
+                    raise ValueError(
+                        "No observations are left under missing='drop': no row is complete in all "
+                        "components. Use missing='available'."
+                    )
                 raise ValueError(
                     f"{component.where} has no observations: no row has its response and all its "
                     f"covariates{f' ({listing(names)})' if names else ''}. Check for a column that "
@@ -112,6 +130,10 @@ class Reader:
 
     def cells(self, frame: Frame) -> list[Cells]:
         """Each component's checked cells. ``active`` marks those that have a design."""
+        for component in self.components:
+            logits = len(component.levels) - 1 if component.kind == "nominal" else 1
+            if (count := logits * len(component.columns)) > _limits.COLUMNS:
+                raise too_many_coefficients(component.where, count)
         found = []
         for k, (component, (rows, wanted)) in enumerate(zip(self.components, self.rows(frame))):
             x, known = self.design_matrix(frame, k, wanted)

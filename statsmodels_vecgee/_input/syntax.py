@@ -1,0 +1,66 @@
+"""What the code of a factor does with the names in it, read from its syntax tree."""
+
+from __future__ import annotations
+
+import ast
+from collections.abc import Iterable
+from typing import Any
+
+# These deal with the missing values of their arguments, or take values from other rows.
+_NAN_AWARE = {
+    *("fillna", "nan_to_num", "combine_first", "ffill", "bfill", "interpolate"),
+    *("isna", "isnull", "isnan", "notna", "notnull", "isfinite"),
+    *("fmax", "fmin", "nanmax", "nanmin", "nanmean", "nanmedian", "nansum"),
+    *("previous", "shift"),
+}
+_LOOKUPS = {"map", "replace", "isin", "C", "cut", "digitize", "interp", "bs", "cr", "cc"}
+
+
+def called(node: ast.AST) -> str:
+    """The name of the function or method, if the node is a call."""
+    function = getattr(node, "func", None)
+    return getattr(function, "attr", getattr(function, "id", ""))
+
+
+def column_name(node: ast.AST) -> Any:
+    """The name, if the code is a bare name or ``Q("name")``."""
+    if isinstance(node, ast.Name):
+        return node.id
+    if isinstance(node, ast.Call) and getattr(node.func, "id", "") == "Q" and node.args:
+        return getattr(node.args[0], "value", None)
+    return None
+
+
+def names_in(nodes: Iterable[ast.AST]) -> list[Any]:
+    """Every mention of a name, bare or quoted."""
+    found = (column_name(inner) for node in nodes for inner in ast.walk(node))
+    return [name for name in found if name is not None]
+
+
+def may_be_missing(tree: ast.AST) -> set[Any]:
+    """The names whose missing values need not make the result missing.
+
+    Any other must be known, since a comparison would turn its NaN into False.
+    """
+    calls = [node for node in ast.walk(tree) if isinstance(node, ast.Call)]
+    handled = set(names_in(call for call in calls if called(call) in _NAN_AWARE))
+    # A branch of np.where that passes its NaN on is needed only in the rows that take it.
+    branches = names_in(
+        branch
+        for call in calls
+        if called(call) == "where"
+        for branch in call.args[1:]
+        if not any(isinstance(node, ast.Compare) for node in ast.walk(branch))
+    )
+    everywhere = names_in([tree])
+    return handled | {name for name in branches if branches.count(name) == everywhere.count(name)}
+
+
+def settings(tree: ast.AST) -> set[Any]:
+    """The names that stand for knots, levels or lookup tables, whatever their length."""
+    parts: list[ast.AST] = []
+    for node in ast.walk(tree):
+        if isinstance(node, ast.Call) and called(node) in _LOOKUPS:
+            method = called(node) in ("map", "replace", "isin") and len(node.args) == 1
+            parts += [*node.args[not method :], *node.keywords]
+    return set(names_in(parts))
