@@ -185,12 +185,12 @@ def arthritis(reference):
 
 
 def test_arthritis(reference):
-    """multgee stops at a relative change of 0.001, so its fifth decimal is not the solution's."""
+    """multgee prints 0.51212, with loose stopping rules; the equations' solution is 0.51213."""
     study = arthritis(reference)
     result = model(study, cs.LocalOddsRatio()).fit()
     assert_solves(result, study, local_odds_ratios(study, pairwise=False))
     assert_allclose(result.dep_params, 2.257, atol=5e-4)
-    assert_allclose(result.params["y:trt_2"], 0.51212, atol=5e-5)
+    assert round(result.params["y:trt_2"], 4) == round(0.51212, 4)
     assert_allclose(result.bse["y:trt_2"], 0.16799, atol=5e-6)
 
 
