@@ -36,6 +36,7 @@ def unknown(what: str, given: Any, valid: Iterable[Any]) -> str:
     valid = list(valid)
     lowered = {str(name).lower(): name for name in valid}
     near = difflib.get_close_matches(str(given).lower(), list(lowered), n=1, cutoff=0.5)
+    near = [name for name in lowered if name.startswith(f"{given}[".lower())] or near
     hint = f" Did you mean {show(lowered[near[0]])}?" if near else ""
     choices = f" Choose from {listing(valid, 12)}." if valid else ""
     return f"Unknown {what} {show(given)}.{hint}{choices}"

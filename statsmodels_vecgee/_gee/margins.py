@@ -15,8 +15,8 @@ from .._inference.labels import Labels, Section
 from .._inference.results import JointResults, PlainModel
 from .._input.component import Component
 from .._input.design import Design
-from .._input.expression import Labelled, in_order
 from .._input.frame import Frame, is_number, tidy
+from .._input.values import Labelled, in_order
 from .._typing import Array
 from . import rows
 from .prediction import Points, fitted_points, require_memory
@@ -55,17 +55,23 @@ def _step(values: Array) -> Array:
     return _STEP * np.minimum(values.std(), np.where(values.min() > 0, values, np.inf))
 
 
-def _slope(values: Array, step: Array, designs_at: Callable[[Any], list[Array]]) -> Array:
+def _slope(values: Array, step: Array, designs_at: Callable[[Any], list[Array]]) -> Array | None:
     """The derivative of a design, from within the range of the values, where a spline is defined.
 
-    A difference at either end of the range is one-sided, so two of them are extrapolated.
+    A difference at either end of the range is one-sided, so two of them are extrapolated. The
+    step shrinks until they agree; None if they never do.
     """
-    slopes = []
-    for h in (step, step / 2):
-        ends = np.maximum(values - h, values.min()), np.minimum(values + h, values.max())
-        low, high = designs_at(ends)
-        slopes.append((high - low) / (ends[1] - ends[0])[:, None])
-    return 2 * slopes[1] - slopes[0]
+    for shrink in (1, 1e-2, 1e-4):
+        slopes = []
+        for h in (step * shrink, step * shrink / 2):
+            ends = np.maximum(values - h, values.min()), np.minimum(values + h, values.max())
+            low, high = designs_at(ends)
+            slopes.append((high - low) / (ends[1] - ends[0])[:, None])
+        rounding = 1e-13 * np.abs(low).max(axis=0) / h.min()
+        gap, size = (np.abs(one).mean(axis=0) for one in (slopes[1] - slopes[0], slopes[1]))
+        if (gap <= 1e-3 * size + rounding).all():
+            return 2 * slopes[1] - slopes[0]
+    return None
 
 
 def _array_contrasts(component: Component, x: Array, dummy: bool) -> Iterator[Contrast]:
@@ -143,7 +149,18 @@ def _formula_contrasts(
         if not levels:
             values = column.to_numpy(float)
             step = _step(values)
-            move = _slope(values, step, designs_at) * step[:, None]
+            slope = _slope(values, step, designs_at)
+            if slope is None:
+                raise ValueError(
+                    f"{design.where}: a term has no derivative at some values of {name!r}, as a "
+                    "square root has none at 0. Compute that term as a column, or compare "
+                    "predict() at two values."
+                )
+            # Short enough for the steepest column to move by a small part of its range.
+            spread = np.ptp(x, axis=0)
+            speed = (np.abs(slope) / np.where(spread > 0, spread, np.inf)).max(axis=1)
+            step = _STEP / np.maximum(speed, 1 / values.std())
+            move = slope * step[:, None]
             yield name, name, x - move, x + move, 2 * step
 
 

@@ -98,6 +98,8 @@ def parse(labels: Labels, given: Any) -> Hypothesis:
 
 def _from_text(labels: Labels, texts: list[str]) -> tuple[Array, Array]:
     """Names may hold any character, so they become plain tokens before patsy sees them."""
+    if not all(text.strip() for text in texts):
+        raise ValueError("The hypothesis is empty. Write one such as 'y:x = 0'.")
     known = places(labels)
     tokens = [f"\0{j}\0" for j in range(len(labels.param_names))]
     exact = _finder(map(re.escape, sorted(known, key=len, reverse=True)))

@@ -154,6 +154,8 @@ class JointResults(Estimates):
         """The joint confidence region of some parameters, from inverting ``wald_test``."""
         check_alpha(alpha)
         places = hyp.locate(self.model.data, names)
+        if not places:
+            raise ValueError("A confidence region needs at least one parameter.")
         center = self.params[places]
         reduced, root = self._joint(hyp.Hypothesis(np.eye(len(self.params))[places], center))
         if len(reduced.rows) < len(places):

@@ -12,8 +12,8 @@ import pandas as pd
 from .._layout.table import Clustering
 from .._messages import show
 from .._typing import Array
-from .expression import Labelled, in_order
 from .frame import Frame, floats, is_number, refuse, tidy
+from .values import Labelled, in_order
 
 
 def _codes(series: pd.Series) -> tuple[Array, pd.Index]:
@@ -25,6 +25,8 @@ def _codes(series: pd.Series) -> tuple[Array, pd.Index]:
 
 def group_columns(groups: Any, n_rows: int | None) -> list[Any]:
     """``groups`` as a list of names or arrays."""
+    if isinstance(groups, list | tuple) and not groups:
+        raise ValueError("`groups` is an empty list. Name a column, or pass None.")
     if isinstance(groups, pd.DataFrame):
         return [column for _, column in groups.items()]
     if isinstance(groups, list | tuple) and len(groups) != n_rows:

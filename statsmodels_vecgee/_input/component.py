@@ -18,9 +18,10 @@ from .._messages import listing, show, unknown, warn
 from .._solver.categorical import Nominal, Ordinal
 from .._solver.response import mean_range
 from .._typing import Array
-from .design import FINITE, Design, Seen
-from .expression import Labelled
+from .design import FINITE, Design
+from .factor import Seen
 from .frame import Frame, both, floats, present, refuse, tidy
+from .values import Labelled
 
 ADJUSTMENTS = ("offset", "exposure", "var_weights")
 GIVEN_AS_ARRAY = True  # stands for an adjustment that was an array, once its values are let go
@@ -43,7 +44,6 @@ def per_component(given: Any, names: Sequence[str], what: str) -> list[Any]:
 
 def read_families(given: Any, names: Sequence[str]) -> list[Any]:
     """A private copy of each component's family."""
-    given = dict(given.items()) if isinstance(given, pd.Series) else given
     several = isinstance(given, Mapping | list | tuple)
     found = []
     for name, one in zip(

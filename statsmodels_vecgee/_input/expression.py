@@ -8,7 +8,6 @@ from __future__ import annotations
 
 import ast
 import copy
-from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
@@ -22,86 +21,10 @@ from .._messages import unknown, warn
 from .._namespace import Namespace
 from .._typing import Array
 from . import syntax
-from .frame import Frame, both, is_number, present, tidy
+from .frame import Frame, both, is_number, present
+from .values import Labelled, as_value, categorical, present_in
 
 _SEQUENCES = (list, np.ndarray, pd.Categorical)
-
-
-@dataclass
-class Labelled:
-    """Categorical values: ``codes`` index ``levels``, and are -1 where missing.
-
-    ``listed`` says that the order of the levels was given, and ``ordered`` that it means
-    something. ``inferred`` marks text that the user did not declare categorical.
-    """
-
-    codes: Array
-    levels: list[Any]
-    listed: bool = False
-    ordered: bool = False
-    inferred: bool = False
-    contrast: Any = None
-
-    @classmethod
-    def of(cls, series: pd.Series) -> Labelled:
-        if isinstance(series.dtype, pd.CategoricalDtype):
-            cat = series.array
-            return cls(np.asarray(cat.codes), list(cat.categories), True, bool(cat.ordered))
-        if series.dtype.kind == "b":
-            return cls(series.to_numpy(np.int8, na_value=-1), [False, True], True, True)
-        codes, levels = pd.factorize(series)
-        return cls(codes, levels.tolist(), inferred=not is_number(series))
-
-    def used(self, rows: Array | None) -> list[Any]:
-        codes = self.codes if rows is None else self.codes[rows]
-        found = np.bincount(codes.astype(np.intp) + 1, minlength=len(self.levels) + 1)[1:]
-        return [level for level, count in zip(self.levels, found) if count]
-
-    def recoded(self, levels: Any) -> Array:
-        """Codes into other levels: -1 where missing, and -2 for a level that they lack."""
-        place = {level: j for j, level in enumerate(levels)}
-        return np.array([place.get(level, -2) for level in self.levels] + [-1])[self.codes]
-
-
-def in_order(levels: Any) -> list[Any]:
-    """Sorted, also when of mixed types."""
-    try:
-        return sorted(levels)
-    except TypeError:
-        return sorted(levels, key=lambda level: (type(level).__name__, str(level)))
-
-
-def present_in(value: Array | Labelled) -> Array | None:
-    if isinstance(value, Labelled):
-        return value.codes >= 0 if value.codes.min(initial=0) < 0 else None
-    return present(value)
-
-
-def as_value(value: Any) -> Array | Labelled:
-    """What some code gave, as floats or as categories."""
-    if isinstance(value, Labelled):
-        return value
-    if hasattr(value, "contrast") and hasattr(value, "levels"):  # from patsy's own C
-        return _categorical(value.data, value.contrast, value.levels)
-    if np.ndim(value) == 2:
-        return np.asarray(value, dtype=float)
-    series = tidy(value)
-    if is_number(series) and series.dtype.kind != "b":
-        return (
-            series.to_numpy(float, na_value=np.nan) if series.dtype != float else series.to_numpy()
-        )
-    return Labelled.of(series)
-
-
-def _categorical(data: Any, contrast: Any = None, levels: Any = None) -> Labelled:
-    """patsy's ``C``."""
-    value = data if isinstance(data, Labelled) else Labelled.of(tidy(data))
-    if levels is None:
-        return Labelled(value.codes, value.levels, value.listed, value.ordered, contrast=contrast)
-    codes = value.recoded(levels)
-    if (codes == -2).any():
-        raise ValueError(unknown("level", value.levels[value.codes[codes.argmin()]], levels))
-    return Labelled(codes, list(levels), True, True, contrast=contrast)
 
 
 class _Reached(Exception):
@@ -131,7 +54,7 @@ class _Scope(dict[str, Any]):
         if name in namespace:
             value = namespace[name]
         elif name in ("C", "Q"):
-            return _categorical if name == "C" else self._column
+            return categorical if name == "C" else self._column
         elif name in patsy.builtins.__all__:
             value = getattr(patsy.builtins, name)
         else:
@@ -229,6 +152,9 @@ class Expression:
                 f"{where}: cannot read {code!r}. Write a column whose name has spaces or symbols "
                 f'as Q("{[*spelt, code][0]}").'
             ) from None
+        if syntax.has_caret_power(tree):
+            raise ValueError(f"{where}: in {code}, ^ is not a power. Write it as in I(x ** 2).")
+        self.bar = syntax.is_bar(tree)
         nodes = list(ast.walk(tree))
         calls = [n for n in nodes if isinstance(n, ast.Call) and isinstance(n.func, ast.Name)]
         self.functions = {call.func.id for call in calls}  # type: ignore[attr-defined]
@@ -340,6 +266,11 @@ class Expression:
         if self.code.isidentifier() and not hasattr(found, "__len__"):
             raise ValueError(f"{self.where}: {unknown('column', self.code, frame.names)}")
         value = as_value(found)
+        if self.bar and not isinstance(value, Labelled):
+            raise ValueError(
+                f"{self.where}: {self.code} looks like a random effect, and a GEE has none. Pass "
+                "the cluster as `groups`, with a cov_struct such as 'exchangeable'."
+            )
         if len(value.codes if isinstance(value, Labelled) else value) != len(frame):
             raise ValueError(
                 f"{self.where}: {self.code} must give one value for each of the {len(frame)} rows."
@@ -355,14 +286,21 @@ class Expression:
         except (_Reached, Warning):
             raise
         except Exception as error:
-            dotted = [str(n) for n in frame.names if "." in str(n) and str(n) in self.code]
-            if dotted and isinstance(error, NameError | AttributeError):
-                reason = f'write a column whose name has a dot as Q("{dotted[0]}").'
-            elif isinstance(error, NameError):
-                reason = unknown("column", error.name, frame.names)
-            else:
-                reason = f"cannot evaluate {self.code}: {error}"
-            raise ValueError(f"{self.where}: {reason}") from error
+            raise ValueError(f"{self.where}: {self._reason(error, frame)}") from error
+
+    def _reason(self, error: Exception, frame: Frame) -> str:
+        dotted = [str(n) for n in frame.names if "." in str(n) and str(n) in self.code]
+        if dotted and isinstance(error, NameError | AttributeError):
+            return f'write a column whose name has a dot as Q("{dotted[0]}").'
+        if not isinstance(error, NameError):
+            return f"cannot evaluate {self.code}: {error}"
+        name = str(error.name)
+        if name not in self.functions:
+            return unknown("column", name, frame.names)
+        if name == "offset":
+            return "an offset is not a term. Pass it as `offset`."
+        remedy = f"Write np.{name}, with NumPy imported" if hasattr(np, name) else "Define it"
+        return f"Unknown function {name!r}. {remedy} where the model is built."
 
 
 def _own(value: Any) -> Any:

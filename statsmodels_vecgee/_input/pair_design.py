@@ -18,8 +18,9 @@ from .._structures.pairs import PairIndex
 from .._typing import Array
 from .clusters import Arrangement, require_constant
 from .design import Design, parse
-from .expression import Expression, Labelled
+from .expression import Expression
 from .frame import Frame
+from .values import Labelled
 
 _OWN = ("pair", "lag", "same_component", "same_time")
 _WHERE = "The association formula"

@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import Any
 
 import numpy as np
+from statsmodels.tools.sm_exceptions import ValueWarning
 
-from .._messages import listing, unknown
+from .._messages import listing, show, unknown, warn
 from .._typing import Array
 from .component import Component
 
@@ -52,6 +53,8 @@ def name_parameters(
         renamed = {}
     elif isinstance(shared, Mapping):
         renamed = _by_name(coefficients, shared)
+    elif not isinstance(shared, Iterable):
+        raise TypeError(f"`shared` must be a list of terms or a dict of names, not {show(shared)}.")
     else:
         renamed = _by_term(
             components, coefficients, [shared] if isinstance(shared, str) else shared
@@ -60,6 +63,7 @@ def name_parameters(
     if len({*own, *renamed.values()}) < len(own) + len(set(renamed.values())):
         twice = next(name for name in own if own.count(name) > 1 or name in renamed.values())
         raise ValueError(f"Two parameters would be named {twice!r}. Rename a component.")
+    _warn_if_coded_apart(components, coefficients, renamed)
     number: dict[str, int] = {}
     places = [
         number.setdefault(renamed.get(j, one.name), len(number))
@@ -68,10 +72,34 @@ def name_parameters(
     return coefficients, list(number), np.array(places)
 
 
+def _warn_if_coded_apart(
+    components: Sequence[Component], coefficients: list[Coefficient], renamed: dict[int, str]
+) -> None:
+    """An intercept or main effect is read at the reference level or centre of other factors."""
+    first: dict[tuple[str, str], tuple[str, Any]] = {}
+    for j, name in renamed.items():
+        component = components[coefficients[j].component]
+        if component.design is None:
+            continue
+        for code, coding in component.design.codings_around(coefficients[j].shared_as[0]).items():
+            other, theirs = first.setdefault((name, code), (component.name, coding))
+            if theirs != coding:
+                warn(
+                    f"The shared {name!r} means different things in components {other!r} and "
+                    f"{component.name!r}: each took the reference level or centre of {code} from "
+                    f"its own observed rows. Share {code} too, name a reference level that both "
+                    "have, or compute it as a column.",
+                    ValueWarning,
+                )
+                return
+
+
 def _by_name(coefficients: list[Coefficient], shared: Mapping[Any, Any]) -> dict[int, str]:
     known = {one.name: j for j, one in enumerate(coefficients)}
     renamed: dict[int, str] = {}
     for new, names in shared.items():
+        if not len(names):
+            raise ValueError(f"In `shared`: {new!r} lists no parameters.")
         for name in [names] if isinstance(names, str) else names:
             if name not in known:
                 raise ValueError(f"In `shared`: {unknown('parameter', name, known)}")

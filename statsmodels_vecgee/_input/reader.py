@@ -13,9 +13,10 @@ from .._messages import choose, listing
 from .._typing import Array
 from .clusters import cluster_weight
 from .component import Component, has_fractions, response_present
-from .design import Seen, too_many_coefficients
-from .expression import Labelled
+from .design import too_many_coefficients
+from .factor import Seen
 from .frame import Frame, both
+from .values import Labelled
 
 
 class Reader:

@@ -56,6 +56,21 @@ def may_be_missing(tree: ast.AST) -> set[Any]:
     return handled | {name for name in branches if branches.count(name) == everywhere.count(name)}
 
 
+def has_caret_power(tree: ast.AST) -> bool:
+    """Whether the code has R's ``x ^ 2``, which for whole numbers Python reads as exclusive or."""
+    return any(
+        isinstance(node, ast.BinOp)
+        and isinstance(node.op, ast.BitXor)
+        and type(getattr(node.right, "value", None)) in (int, float)
+        for node in ast.walk(tree)
+    )
+
+
+def is_bar(tree: ast.AST) -> bool:
+    """Whether the code is ``a | b``: a logical or, or else R's random effect."""
+    return isinstance(tree, ast.BinOp) and isinstance(tree.op, ast.BitOr)
+
+
 def settings(tree: ast.AST) -> set[Any]:
     """The names that stand for knots, levels or lookup tables, whatever their length."""
     parts: list[ast.AST] = []

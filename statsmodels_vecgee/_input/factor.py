@@ -1,0 +1,142 @@
+"""What is learnt of a factor from the data: its width, or its levels and contrast."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import patsy
+
+from .. import _limits
+from .._messages import listing, show
+from .._namespace import Namespace
+from .._typing import Array
+from .expression import Expression
+from .values import Labelled, in_order
+
+_NUMERAL = re.compile(r"\s*[-+]?[\d.,]*\d[\d.,]*([eE][-+]?\d+)?\s*%?\s*")
+_MISSING_WORDS = {"", "na", "n/a", "nan", "null", "none", ".", "-", "?", "missing"}
+
+
+@dataclass
+class Seen:
+    """What some rows show of a factor: its number of columns, or its levels.
+
+    ``unused`` are the levels that the data have only in other rows.
+    """
+
+    width: int = 0
+    levels: list[Any] | None = None
+    listed: list[Any] = field(default_factory=list)
+    ordered: bool = False
+    inferred: bool = False
+    contrast: Any = None
+    unused: frozenset[Any] = frozenset()
+
+    @classmethod
+    def of(cls, value: Array | Labelled, rows: Array | None) -> Seen:
+        if not isinstance(value, Labelled):
+            return cls(width=1 if value.ndim == 1 else value.shape[1])
+        listed = value.levels if value.listed else []
+        used = value.used(rows)
+        unused = frozenset(value.levels).difference(used)
+        return cls(0, used, listed, value.ordered, value.inferred, value.contrast, unused)
+
+    @classmethod
+    def merged(cls, parts: Sequence[Seen]) -> Seen:
+        """Over all parts of the data. Levels keep a given order, or else are sorted."""
+        labelled = [part for part in parts if part.levels is not None]
+        if not labelled:
+            return cls(width=max(part.width for part in parts))
+        first = labelled[0]
+        used = {level for part in labelled for level in part.levels or ()}
+        if first.listed and all(part.listed == first.listed for part in labelled):
+            levels = [level for level in first.listed if level in used]
+        else:
+            levels = in_order(used)
+        unused = frozenset().union(*(part.unused for part in labelled)) - used
+        return cls(0, levels, first.listed, first.ordered, first.inferred, first.contrast, unused)
+
+
+@dataclass(eq=False)
+class Factor:
+    """An expression, and the levels that were learnt for it."""
+
+    expression: Expression
+    seen: Seen = field(default_factory=Seen)
+    held: Namespace = field(default_factory=lambda: Namespace({"contrast": None}))
+
+    def coding(self) -> Any:
+        """What decides where the factor's columns are zero; equal for equal codings."""
+        levels, expression = self.seen.levels, self.expression
+        if levels is not None:
+            contrast = self.held["contrast"]
+            if contrast is None:
+                return levels[:1]
+            if not isinstance(contrast, patsy.builtins.Treatment):
+                return levels
+            return [contrast.reference] if contrast.reference in levels else levels
+        states = (vars(expression.transform(j)).values() for j in range(expression.n_learnt))
+        arrays = (x for state in states for x in state if isinstance(x, float | np.ndarray))
+        return [np.asarray(x, float).tolist() for x in arrays]
+
+    def adopt(self, seen: Seen) -> None:
+        self.seen = seen
+        where, code = self.expression.where, self.expression.code
+        if seen.levels is None:
+            return
+        if len(seen.listed) == 2 and all(isinstance(level, bool) for level in seen.listed):
+            seen.levels = seen.listed
+        if seen.inferred:
+            _refuse_numbers_as_text(seen.levels, where, code)
+        if len(seen.levels) > _limits.COLUMNS:
+            raise ValueError(
+                f"{where}: {code} has {len(seen.levels):,} levels, and the limit is "
+                f"{_limits.COLUMNS:,} coefficients. If it identifies clusters, pass it as `groups`."
+            )
+        _check_contrast(seen, seen.levels, where, code)
+        # The contrast may be of a class of the caller's, which must not stop a model loading.
+        self.held, seen.contrast = Namespace({"contrast": seen.contrast}), None
+
+
+def _check_contrast(seen: Seen, levels: list[Any], where: str, code: str) -> None:
+    """patsy would read an absent level as a position, and a matrix's rows for other levels."""
+    for option in ("reference", "omit"):
+        level = getattr(seen.contrast, option, None)
+        if level is not None and level in seen.unused and level not in levels:
+            raise ValueError(
+                f"{where}: {code} refers to the level {show(level)}, which has no observations "
+                f"there. Choose from {listing(levels)}."
+            )
+    matrix = getattr(seen.contrast, "matrix", seen.contrast)
+    if np.ndim(matrix) and len(matrix) != len(levels):
+        raise ValueError(
+            f"{where}: the contrast matrix of {code} has {len(matrix)} rows. It needs one for each "
+            f"level that has observations there: {listing(levels)}."
+        )
+
+
+def _refuse_numbers_as_text(levels: list[Any], where: str, code: str) -> None:
+    """Text is categorical, unless it is plainly a column of numbers that was misread."""
+    if levels and isinstance(levels[0], pd.Timestamp | pd.Timedelta | pd.Period):
+        raise ValueError(
+            f"{where}: {code} holds times, such as {levels[0]}. Convert it to a number, or write "
+            f"C({code}) for a coefficient for each."
+        )
+    texts = [str(level) for level in levels]
+    numerals = [text for text in texts if _NUMERAL.fullmatch(text)]
+    others = [text for text in texts if not _NUMERAL.fullmatch(text)]
+    if len(numerals) <= len(others):
+        return
+    commas = [text for text in numerals if "," in text]
+    suspect = len(numerals) > 12 or commas or any("." in text for text in numerals)
+    if suspect or any(text.strip().lower() in _MISSING_WORDS for text in others):
+        raise ValueError(
+            f"{where}: {code} holds numbers as text, such as "
+            f"{show([*others, *commas, *texts][0])}. "
+            f"Convert it with pd.to_numeric, or write C({code}) if these are categories."
+        )

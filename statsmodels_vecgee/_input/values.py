@@ -1,0 +1,90 @@
+"""The values of a factor: numbers, or categories with their levels."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._messages import unknown
+from .._typing import Array
+from .frame import is_number, present, tidy
+
+
+@dataclass
+class Labelled:
+    """Categorical values: ``codes`` index ``levels``, and are -1 where missing.
+
+    ``listed`` says that the order of the levels was given, and ``ordered`` that it means
+    something. ``inferred`` marks text that the user did not declare categorical.
+    """
+
+    codes: Array
+    levels: list[Any]
+    listed: bool = False
+    ordered: bool = False
+    inferred: bool = False
+    contrast: Any = None
+
+    @classmethod
+    def of(cls, series: pd.Series) -> Labelled:
+        if isinstance(series.dtype, pd.CategoricalDtype):
+            cat = series.array
+            return cls(np.asarray(cat.codes), list(cat.categories), True, bool(cat.ordered))
+        if series.dtype.kind == "b":
+            return cls(series.to_numpy(np.int8, na_value=-1), [False, True], True, True)
+        codes, levels = pd.factorize(series)
+        return cls(codes, levels.tolist(), inferred=not is_number(series))
+
+    def used(self, rows: Array | None) -> list[Any]:
+        codes = self.codes if rows is None else self.codes[rows]
+        found = np.bincount(codes.astype(np.intp) + 1, minlength=len(self.levels) + 1)[1:]
+        return [level for level, count in zip(self.levels, found) if count]
+
+    def recoded(self, levels: Any) -> Array:
+        """Codes into other levels: -1 where missing, and -2 for a level that they lack."""
+        place = {level: j for j, level in enumerate(levels)}
+        return np.array([place.get(level, -2) for level in self.levels] + [-1])[self.codes]
+
+
+def in_order(levels: Any) -> list[Any]:
+    """Sorted, also when of mixed types."""
+    try:
+        return sorted(levels)
+    except TypeError:
+        return sorted(levels, key=lambda level: (type(level).__name__, str(level)))
+
+
+def present_in(value: Array | Labelled) -> Array | None:
+    if isinstance(value, Labelled):
+        return value.codes >= 0 if value.codes.min(initial=0) < 0 else None
+    return present(value)
+
+
+def as_value(value: Any) -> Array | Labelled:
+    """What some code gave, as floats or as categories."""
+    if isinstance(value, Labelled):
+        return value
+    if hasattr(value, "contrast") and hasattr(value, "levels"):  # from patsy's own C
+        return categorical(value.data, value.contrast, value.levels)
+    if np.ndim(value) == 2:
+        return np.asarray(value, dtype=float)
+    series = tidy(value)
+    if is_number(series) and series.dtype.kind != "b":
+        return (
+            series.to_numpy(float, na_value=np.nan) if series.dtype != float else series.to_numpy()
+        )
+    return Labelled.of(series)
+
+
+def categorical(data: Any, contrast: Any = None, levels: Any = None) -> Labelled:
+    """patsy's ``C``."""
+    value = data if isinstance(data, Labelled) else Labelled.of(tidy(data))
+    if levels is None:
+        return Labelled(value.codes, value.levels, value.listed, value.ordered, contrast=contrast)
+    codes = value.recoded(levels)
+    if (codes == -2).any():
+        raise ValueError(unknown("level", value.levels[value.codes[codes.argmin()]], levels))
+    return Labelled(codes, list(levels), True, True, contrast=contrast)
