@@ -188,6 +188,14 @@ def in_range(point: plain.Point) -> bool:
     return True
 
 
+def remaining_step(equations: plain.Equations) -> float:
+    """A further scoring step, in standard errors or, if that is longer, in the covariates' units.
+
+    An estimate on its way to infinity takes long steps that are short in standard errors.
+    """
+    return float(np.max([equations.distance, *abs(equations.step)]))
+
+
 def discrepancy(case: Case, result: Any, repaired: bool) -> float:
     """The largest of the scoring steps that remain and the relative errors of the sandwich."""
     names = case.study.names
@@ -210,7 +218,7 @@ def discrepancy(case: Case, result: Any, repaired: bool) -> float:
     equations = point.equations(matrices)
     error = abs(result.bse[names] - np.sqrt(np.diag(equations.cov())))
     error = error / np.sqrt(np.diag(equations.inverse + equations.cov()))
-    return float(np.max([equations.distance, remaining, *error]))
+    return float(np.max([remaining_step(equations), remaining, *error]))
 
 
 def leaks(caught: list[warnings.WarningMessage]) -> bool:
@@ -282,7 +290,7 @@ def run_theirs(case: Case) -> tuple[str, bool]:
     }[case.name]
     matrices = point.correlations(rho)
     try:
-        solved = in_range(point) and point.equations(matrices).distance < 100 * TOLERANCE
+        solved = in_range(point) and remaining_step(point.equations(matrices)) < 100 * TOLERANCE
     except np.linalg.LinAlgError:
         solved = False
     return SOLVED if solved else WRONG, leaks(caught)
@@ -301,7 +309,7 @@ def main() -> int:
     parser.add_argument("--first", type=int, default=0, help="the first seed")
     parser.add_argument("--verbose", action="store_true", help="list all fits that are not solved")
     options = parser.parse_args()
-    sizes = {"8-19 clusters": 19, "20-49": 49, "50-200": 200}
+    sizes = {"under 20 clusters": 19, "20-49": 49, "50-200": 200}
     ours: dict[str, Counter[str]] = {label: Counter() for label in ["all", *sizes]}
     both: dict[str, Counter[str]] = {"VectorGEE": Counter(), "statsmodels GEE": Counter()}
     only_theirs: Counter[str] = Counter()

@@ -244,3 +244,20 @@ def test_gee2_against_the_plain_equations(name, working):
     assert equations.distance < 1e-5
     found = np.r_[result.bse, result.association.bse[:3]]
     assert_allclose(found, np.sqrt(np.diag(equations.cov()))[:9], rtol=1e-5)
+
+
+@pytest.mark.parametrize("working", WORKING)
+def test_gee2_in_long_form_with_frequencies_is_wide_form_with_repeated_rows(working):
+    long = simulate.study(8, BINARY[:1], 300, 3, missing=0.1, freq_weights="count")
+    long.components[0].terms = ("arm",)
+    wide = long.data.pivot(index=["id", "arm", "count"], columns="time", values="a")
+    wide = wide.add_prefix("a").reset_index()
+    components = [plain.Component(f"a{t}", F.Binomial(), ("arm",)) for t in range(3)]
+    rows = wide.loc[wide.index.repeat(wide["count"])].reset_index(drop=True)
+    first, second = (
+        model(study, cs.OddsRatio(), VectorGEE2, working=working).fit()
+        for study in (long, plain.Study(rows, components, shared=["Intercept", "arm"]))
+    )
+    for one, other in [(first, second), (first.association, second.association)]:
+        assert_allclose(one.params, other.params, rtol=1e-6)
+        assert_allclose(one.bse, other.bse, rtol=1e-6)

@@ -142,3 +142,11 @@ def test_weighting_removes_the_bias_and_its_intervals_cover(kind, structure):
     assert abs(np.log(bse.mean() / error.std())) < 3.3 / np.sqrt(2 * runs)
     unweighted = model(kind(rng, 20_000).study).fit()
     assert unweighted.params[kind.target] - kind.truth > 5 * unweighted.bse[kind.target]
+
+
+@pytest.mark.parametrize("cov_type", ["bias_reduced", "fay_graubard", "jackknife"])
+def test_corrections_keep_the_allowance_for_estimated_weights(cov_type):
+    """With many clusters a correction is a few times p / n, and the allowance far more."""
+    case = MissingComponent(np.random.default_rng(3), 5000)
+    result = model(case.study, "unstructured", ipw=case.ipw).fit()
+    assert_allclose(result.standard_errors(cov_type), result.bse, rtol=10 * 4 / 5000)

@@ -217,17 +217,27 @@ def test_burns_simulation_has_the_rejection_rates_of_huangs_table_2(reference):
     assert (abs(np.mean(rejected, axis=0) - published) < margin).all()
 
 
-def test_sorbinil_simulation_has_the_rejection_rates_of_huangs_table_3():
+def test_sorbinil_simulation_has_the_adjusted_rejection_rate_of_huangs_table_3():
+    """His unadjusted 2.0% does not follow from this design, which gives 3.8%.
+
+    The model is saturated, so the unadjusted test is checked against its closed form instead.
+    """
     rng, runs, rejected = np.random.default_rng(2), 600, []
     treated = datasets.sorbinil.load_pandas().data[["sorbinil_left", "sorbinil_right"]].to_numpy()
     x = [np.column_stack([np.ones(41), eye]) for eye in treated.T]
     symmetry = np.hstack([np.eye(2), -np.eye(2)])
+    group = treated.astype(int) + [0, 2]
+    sizes = np.bincount(group.ravel())
     for _ in range(runs):
         level, effect = rng.normal(0, 0.2, (2, 41, 1))
         y = rng.binomial(8, 1 / (1 + np.exp(-0.303 - level - (effect - 0.444) * treated))) / 8
         result = VectorGEE(y, x, F.Binomial()).fit(scale="shared")
-        tests = [result.get_robustcov_results(c).f_test(symmetry) for c in ("robust", "naive")]
-        rejected.append([test.pvalue < 0.05 for test in tests])
-    published = np.array([0.053, 0.020])
-    margin = monte_carlo_margin(published, 1 / (1 / runs + 1 / 5000))
-    assert (abs(np.mean(rejected, axis=0) - published) < margin).all()
+        rejected.append(result.f_test(symmetry).pvalue < 0.05)
+        mean = np.bincount(group.ravel(), y.ravel()) / sizes
+        logit, variance = np.log(mean / (1 - mean)), mean * (1 - mean)
+        error = np.sum((y - mean[group]) ** 2 / variance[group]) / 78 / (sizes * variance)
+        unadjusted = np.mean((logit[:2] - logit[2:]) ** 2 / (error[:2] + error[2:]))
+        found = result.get_robustcov_results("naive").f_test(symmetry).fvalue
+        assert_allclose(found, unadjusted, rtol=1e-6, atol=1e-12)
+    margin = monte_carlo_margin(0.053, 1 / (1 / runs + 1 / 5000))
+    assert abs(np.mean(rejected) - 0.053) < margin
