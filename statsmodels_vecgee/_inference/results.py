@@ -22,7 +22,7 @@ from .region import ConfidenceRegion
 from .render import Summary, Summary2, Table
 from .simultaneous import MaxT, two_sided
 
-_FEW_CLUSTERS = 50
+_FEW_CLUSTERS = 100
 _KEEP: Any = "unchanged"
 
 
