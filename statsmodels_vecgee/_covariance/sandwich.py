@@ -149,4 +149,5 @@ def _whiten(bread: Array) -> tuple[Array, Array | None]:
     root = np.diag(1 / size) if failed else lapack.dtrtri(upper)[0] / size[:, None]
     if not failed and np.abs(unit - unit.T).max() < 1e-9:
         return root, None
-    return root, np.linalg.inv(root.T @ bread @ root)
+    *_, inverse, singular = lapack.dgesv(root.T @ bread @ root, np.eye(len(bread)))
+    return root, inverse * np.nan if singular else inverse  # only a fit that failed is singular

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
@@ -10,28 +11,41 @@ import dask
 import numpy as np
 import pandas as pd
 
-from .._input.expression import Expression, Labelled
+from .._input.expression import Expression
 from .._input.formulas import FormulaReader
 from .._input.frame import Frame
+from .._input.values import Labelled
 from . import tasks
 
 _PROBE = 2_000  # rows on which to check that a factor needs only its own row
 
 
+@dataclass
 class _Portable:
-    """patsy's contrast objects refuse to be pickled, though they hold only plain values."""
+    """patsy's contrasts and transforms refuse to be pickled, though their state can be."""
 
-    def __init__(self, contrast: Any) -> None:
-        self.contrast = contrast
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return _rebuilt, (type(self.contrast), vars(self.contrast))
+    kind: type
+    state: dict[str, Any]
 
 
-def _rebuilt(kind: type, state: dict[str, Any]) -> _Portable:
-    contrast: Any = object.__new__(kind)
-    vars(contrast).update(state)
-    return _Portable(contrast)
+def _packed(value: Any) -> Any:
+    if not type(value).__module__.startswith("patsy"):
+        return value
+    return _Portable(type(value), vars(value))
+
+
+def _unpacked(value: Any) -> Any:
+    if not isinstance(value, _Portable):
+        return value
+    found: Any = object.__new__(value.kind)
+    vars(found).update(value.state)
+    return found
+
+
+def _with_learners(change: Callable[[Any], Any], reader: FormulaReader) -> FormulaReader:
+    for expression, _ in reader.expressions():
+        expression.learning = change(expression.learning)
+    return reader
 
 
 def _plain(expression: Expression, data: pd.DataFrame) -> pd.DataFrame:
@@ -68,13 +82,18 @@ def _describe(reader: FormulaReader, data: pd.DataFrame) -> Any:
     _require_row_by_row(reader, data)
     responses, factors = reader.survey(Frame.of(data))
     for seen in factors:
-        if type(seen.contrast).__module__.startswith("patsy"):
-            seen.contrast = _Portable(seen.contrast)
+        seen.contrast = _packed(seen.contrast)
     return responses, factors
 
 
 def _teach(reader: FormulaReader, data: pd.DataFrame) -> FormulaReader:
-    return reader.teach(Frame.of(data)) if len(data) else reader
+    if not len(data):
+        return reader
+    return _with_learners(_packed, _with_learners(_unpacked, reader).teach(Frame.of(data)))
+
+
+def _end_pass(reader: FormulaReader) -> FormulaReader:
+    return _with_learners(_unpacked, reader).end_pass()
 
 
 class DaskParts:
@@ -89,13 +108,12 @@ class DaskParts:
         passing = dask.delayed(reader, pure=False, traverse=False)
         for frame in self.frames:
             passing = step(passing, frame)
-        return tasks.run(FormulaReader.end_pass, [passing])[0]
+        return tasks.run(_end_pass, [passing])[0]
 
     def surveyed(self, reader: FormulaReader) -> list[Any]:
         found = [one for one in tasks.run(partial(_describe, reader), self.frames) if one]
         if not found:
             raise ValueError("The Dask frame has no rows.")
         for seen in (seen for _, factors in found for seen in factors):
-            if isinstance(seen.contrast, _Portable):
-                seen.contrast = seen.contrast.contrast
+            seen.contrast = _unpacked(seen.contrast)
         return found

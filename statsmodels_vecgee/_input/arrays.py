@@ -16,9 +16,9 @@ from .._solver.categorical import Ordinal
 from .._typing import Array
 from .component import Component, per_component
 from .design import FINITE
-from .expression import Labelled, as_value
 from .frame import Frame, both, floats, is_polars, refuse, tidy
 from .reader import Reader
+from .values import Labelled, as_value
 
 _PANDAS = (pd.Series, pd.DataFrame)
 _CHUNK = 1 << 16  # rows checked at a time

@@ -12,10 +12,12 @@ import patsy
 from .._solver.categorical import Ordinal
 from .._typing import Array
 from .component import Component
-from .design import Design, Factor, Seen, available, parse
-from .expression import Expression, Labelled
+from .design import Design, available, parse
+from .expression import Expression
+from .factor import Factor, Seen
 from .frame import Frame, both, either
 from .reader import Reader
+from .values import Labelled
 
 
 class Parts(Protocol):

@@ -46,6 +46,16 @@ def _one_fewer(cluster: int, block: Block) -> Block:
     return block.changed(freq=np.maximum((1.0 if block.freq is None else block.freq) - chosen, 0))
 
 
+def _weight_sums(block: Block) -> Array:
+    return np.array(
+        [len(block.clusters) if one is None else one.sum() for one in (block.weight, block.freq)]
+    )
+
+
+def _rescaled(factor: float, block: Block) -> Block:
+    return block if block.sampling is None else block.changed(sampling=block.sampling * factor)
+
+
 class Prepared:
     """Surveyed blocks, with the names and places of the parameters. No fit changes it."""
 
@@ -64,7 +74,7 @@ class Prepared:
         if survey.n_clusters < 2:
             raise ValueError(
                 "The data form only one cluster, and a sandwich covariance needs independent "
-                "ones. Check `groups`."
+                "ones. Check `groups`, and that any `freq_weights` are counts."
             )
         with np.errstate(all="ignore"):
             responses = [_response(one, survey, k) for k, one in enumerate(components)]
@@ -91,6 +101,9 @@ class Prepared:
         """The same data with one occurrence of a cluster left out."""
         other = copy.copy(self)
         other.runner = self.runner.mapped(partial(_one_fewer, cluster))
+        weighted, count = other.runner.total(_weight_sums)
+        if weighted != count:
+            other.runner = other.runner.mapped(partial(_rescaled, count / weighted))
         other.survey = self.survey.over(other.runner)
         other.working = copy.deepcopy(self.working)
         other.working.prepare(other.runner)

@@ -109,14 +109,14 @@ class Equations:
         return self.problem.coordinates.folded(bread) if known is None else known, meat
 
 
-def solved_pass(runner: Runner, state: Dependence, function: Any) -> Any:
+def solved_pass(runner: Runner, state: Dependence, function: Any, note: str = NOT_DEFINITE) -> Any:
     """Run a pass that inverts working matrices, again if some prove to need repair."""
     *sums, repaired = runner.total(function)
     if repaired and state.floor < REPAIRED:
         state.floor = REPAIRED
         *sums, repaired = runner.total(function)
     if repaired:
-        state.notes.append(NOT_DEFINITE)
+        state.notes.append(note)
     return sums
 
 

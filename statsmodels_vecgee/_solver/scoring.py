@@ -65,7 +65,10 @@ def solve(
     problem = system.problem
     current, step = _attempt(system, theta, previous, None)
     if current is None:
-        raise OutOfRange("A mean is outside its family's range at the starting values.")
+        raise OutOfRange(
+            "The equations cannot be evaluated at the starting values: a mean is outside its "
+            "family's range, or overflows. Leave out start_params, or pass ones nearer the fit."
+        )
     watch, history = _Separation(problem), _Extrapolation()
     small, before, moved, iteration = problem.small, np.inf, 0.0, 0
     while True:

@@ -24,6 +24,10 @@ from .stacking import nudges
 from .terms import Setting
 
 WORKING_MOMENTS = ("independence", "gaussian", "structural", "common")
+_NOT_DEFINITE = (
+    "The working covariance of the responses and their products was not positive definite in some "
+    "clusters, and was shrunk towards its diagonal. Another `working` model may not need that."
+)
 
 
 @dataclass(kw_only=True)
@@ -212,7 +216,7 @@ class JointEquations:
         if self.moments == "common":
             excess, count = problem.runner.total(partial(_excess, setting))
             setting.excess = excess / np.where(count > 0, count, np.inf)
-        score, matrix = solved_pass(problem.runner, state, partial(_sums, setting))
+        score, matrix = solved_pass(problem.runner, state, partial(_sums, setting), _NOT_DEFINITE)
         if not np.isfinite(score.sum()):
             return None
         return Evaluation(theta, score, matrix, setting, scale)
