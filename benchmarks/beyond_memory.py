@@ -65,11 +65,10 @@ def main() -> None:
     truth = np.linspace(0.2, -0.2, 11)
     error = np.abs((results.params.iloc[:11] - truth) / results.bse.iloc[:11]).max()
     assert results.converged and error < 4
+    times, driver = size / (2e6 * arguments.limit), peak_megabytes()
+    print(f"{results.nobs:,} rows, {size / 1e9:.1f} GB: {times:.1f} times the two workers' limit")
     print(
-        f"{results.nobs:,} rows, {size / 1e9:.1f} GB: {size / (2e6 * arguments.limit):.1f} times the two workers' limit"
-    )
-    print(
-        f"{elapsed:.0f} s; peak memory {workers:.0f} MB in a worker, {peak_megabytes():.0f} MB in the driver"
+        f"{elapsed:.0f} s; peak memory {workers:.0f} MB in a worker, {driver:.0f} MB in the driver"
     )
 
 

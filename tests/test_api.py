@@ -81,12 +81,12 @@ def test_models_and_results_are_statsmodels_own_kind():
 
 def imports(path, root):
     """The package's own layers that a file imports, and the outside packages."""
+    depth = len(path.relative_to(root).parts)
     for node in ast.walk(ast.parse(path.read_text("utf-8"))):
         if isinstance(node, ast.Import):
             yield from (alias.name.partition(".")[0] for alias in node.names)
-        elif isinstance(node, ast.ImportFrom) and node.module:
-            if node.level in (0, len(path.relative_to(root).parts)):
-                yield node.module.partition(".")[0]
+        elif isinstance(node, ast.ImportFrom) and node.level in (0, depth):
+            yield (node.module or "").partition(".")[0]
 
 
 @pytest.mark.parametrize("layer", ORDER)

@@ -80,4 +80,4 @@ class StoredUnits:
 
 def outer_sum(columns: Array, freq: Array | None) -> Array:
     """The sum of the outer products of the columns, each counted ``freq`` times."""
-    return columns @ (columns if freq is None else columns * freq).T
+    return columns.dot((columns if freq is None else columns * freq).T)

@@ -14,7 +14,7 @@ from typing import Any
 import dask
 import numpy as np
 
-from .._layout.runner import with_errstate
+from .._layout.threads import with_errstate
 
 
 def each(function: Callable[[Any], Any], items: Sequence[Any]) -> list[Any]:

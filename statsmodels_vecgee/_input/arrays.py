@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from .. import _limits
-from .._layout.runner import in_threads
+from .._layout.threads import in_threads
 from .._solver.categorical import Ordinal
 from .._typing import Array
 from .component import Component, per_component

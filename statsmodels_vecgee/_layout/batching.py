@@ -10,10 +10,10 @@ import numpy as np
 
 from .._typing import Array
 from .block import Block
-from .runner import in_threads
 from .table import Clustering, Table
+from .threads import in_threads
 
-BLOCK_ENTRIES = 800_000  # numbers in a block's largest work array
+BLOCK_ENTRIES = 1_000_000  # numbers in a block's largest work array
 _SMALL = 20_000  # rows, padding included, below which one padded block is quickest
 _ORIGIN = np.zeros((1, 1), int)
 

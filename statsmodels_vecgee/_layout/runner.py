@@ -2,10 +2,7 @@
 
 from __future__ import annotations
 
-import os
 from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
-from functools import partial
 from typing import Any, Protocol
 
 import numpy as np
@@ -13,9 +10,8 @@ import numpy as np
 from .._typing import Array
 from .block import Block
 from .sums import add_all
+from .threads import in_threads
 
-_FEWEST_FOR_THREADS = 4  # blocks
-_MOST_THREADS = 8
 _SAMPLE_EVERY = 12
 
 
@@ -86,27 +82,3 @@ def scatter(found: Sequence[tuple[Array, Array]], n_rows: int, n_columns: int) -
     for rows, values in found:
         out[:, rows] = values
     return out[:, :-1].T
-
-
-def thread_count() -> int:
-    """``VECGEE_NUM_THREADS``, else ``OMP_NUM_THREADS`` (which joblib sets), else the cores."""
-    for name in ("VECGEE_NUM_THREADS", "OMP_NUM_THREADS"):
-        if os.environ.get(name, "").isdigit():
-            return max(1, int(os.environ[name]))
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    return min(cores or 1, _MOST_THREADS)
-
-
-def in_threads(function: Callable[[Any], Any], items: Sequence[Any]) -> list[Any]:
-    """``function`` of each item, in order, under the caller's floating-point settings."""
-    threads = thread_count() if len(items) >= _FEWEST_FOR_THREADS else 1
-    if threads == 1:
-        return [function(item) for item in items]
-    with ThreadPoolExecutor(threads) as pool:
-        return list(pool.map(partial(with_errstate, np.geterr(), function), items))
-
-
-def with_errstate(settings: Any, function: Callable[[Any], Any], item: Any) -> Any:
-    """NumPy's error settings belong to a thread, so a worker has to be given them."""
-    with np.errstate(**settings):
-        return function(item)

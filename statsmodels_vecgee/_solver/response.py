@@ -135,7 +135,8 @@ class Response:
     def pull(self, slope: Array | None, x: Array, values: Array) -> Array:
         """The sum of ``jacobian × values``, (p,)."""
         values = values if slope is None else values * slope
-        return x.reshape(len(x), -1) @ values.ravel()
+        # Unlike ``@``, ``dot`` lets other threads run even when its result is small.
+        return x.reshape(len(x), -1).dot(values.ravel())
 
     def start_target(self, y: Array, flat: bool) -> tuple[Any, Any]:
         """Predictors to start from, and their weights; with ``flat``, one value in range."""

@@ -77,7 +77,7 @@ def _survey(levels: Sequence[int], block: Block) -> tuple[Any, Any]:
             indicators = block.y[k] == np.arange(count)[:, None, None]
             totals[k] = total(indicators if seen is None else indicators & seen[k], block.weight)
         x = _observed_design(block, k)
-        grams.append(x @ x.T)
+        grams.append(x.dot(x.T))
     low, high = (
         block.y if seen is None else np.where(seen, block.y, fill) for fill in (np.inf, -np.inf)
     )

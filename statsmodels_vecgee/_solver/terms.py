@@ -189,7 +189,7 @@ class Terms:
 
 
 def _contract(first: Array, second: Array) -> Array:
-    return first.reshape(len(first), -1) @ second.reshape(len(second), -1).T
+    return first.reshape(len(first), -1).dot(second.reshape(len(second), -1).T)
 
 
 @dataclass

@@ -206,8 +206,8 @@ class LocalOdds(TableModel):
         self.pairwise = self.needs_distinct_times = pairwise
         if pairwise and len(axes.times) > _limits.TABLE_TIMES:
             raise ValueError(
-                f"LocalOddsRatio('pairwise') allows {_limits.TABLE_TIMES} distinct times, and there are "
-                f"{len(axes.times):,}. Use LocalOddsRatio('uniform')."
+                f"LocalOddsRatio('pairwise') allows {_limits.TABLE_TIMES} distinct times, and "
+                f"there are {len(axes.times):,}. Use LocalOddsRatio('uniform')."
             )
         stratified = pairwise or (axes.timed and axes.distinct_times)
         self.n_times = (

@@ -98,7 +98,7 @@ class Shared(Precision):
         if gaps is not None and not exact:
             summed = gaps.n_active * inverse - sum(factor @ factor.T for factor in self.factors)
             inverse = summed / np.maximum(gaps.together, 1)
-        total = (z @ z.T) * inverse.take(cell, 0).take(cell, 1)
+        total = z.dot(z.T) * inverse.take(cell, 0).take(cell, 1)
         if gaps is None or not exact:
             return total
         width = max(256, _GRAM_CHUNK // len(z))

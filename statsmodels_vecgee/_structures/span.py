@@ -107,7 +107,7 @@ class Series(Spots):
         """The weighted sum of the products at each pair of positions."""
         if not self.in_order or len(values) != size:
             values = self.spread(values, size)
-        return values @ self.weighted(values).T
+        return values.dot(self.weighted(values).T)
 
     def pair_counts(self, size: int) -> Array:
         """The weighted number of series that have each pair of positions."""
