@@ -279,7 +279,10 @@ class Association:
             beta, phi, a = np.split(theta, [p, p + len(squares)])
             moved = type(point)(study, beta)
             spread = dummies.T @ (moved.r**2 - phi[cells.component])
-            return np.r_[spread, left.T @ self.residuals(a, moved, phi)[0]]
+            ratio = np.sqrt(moved.variance / point.variance)
+            ratio *= np.where(point.binary, 1, np.sqrt(phi / squares)[cells.component])
+            centring = ratio[study.pairs[0]] * (1 if self.alr else ratio[study.pairs[1]])
+            return np.r_[spread, left.T @ (self.residuals(a, moved, phi)[0] * centring)]
 
         lower = -jacobian(later_equations, np.r_[point.beta, squares, alpha])
         bread = np.vstack([np.pad(equations.bread, [(0, 0), (0, len(lower))]), lower])

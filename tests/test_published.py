@@ -140,17 +140,11 @@ def test_hivnet():
     assert_digits(result.dep_params, "0.36966 0.27403 0.39019")
 
 
-STANDARDISED = pytest.mark.xfail(
-    strict=True,
-    reason="0.14207 for 0.1421: the bread differentiates standardised products, not centred ones",
-)
-
-
 @pytest.mark.parametrize(
     ("method", "formula", "what", "printed"),
     [
         ("gee1.5", "0 + pair", "params", "1.5904 1.1526 1.6771"),
-        pytest.param("gee1.5", "0 + pair", "bse", "0.1397 0.1354 0.1421", marks=STANDARDISED),
+        ("gee1.5", "0 + pair", "bse", "0.1397 0.1354 0.1421"),
         ("alr", "0 + pair", "params", "1.5880 1.1537 1.6844"),
         ("alr", "0 + pair", "bse", "0.1397 0.1354 0.1420"),
         ("gee1.5", "I(lag == 12)", "params", "1.6332 -0.4806"),

@@ -23,6 +23,7 @@ from .._input.formulas import FormulaReader, OnePart
 from .._input.frame import Frame, subset_of
 from .._input.prepared import Prepared
 from .._input.reader import Reader
+from .._layout.runner import serial_blas
 from .._messages import reject_keywords, show
 from .._namespace import Namespace
 from .._persist import Versioned
@@ -344,9 +345,11 @@ class VectorGEE(Versioned, Model):
         cov_kwds: Any,
     ) -> Any:
         check_options(cov_type, df)
-        with Progress(type(self).__name__, progress) as report:
-            fit = self._solve(self._data(), options, self._checked_params(start_params), report)
-        results = VectorGEEResults(self, fit, options, cov_type, use_t, df, cov_kwds)
+        prepared, start = self._data(), self._checked_params(start_params)
+        with serial_blas(prepared.runner):
+            with Progress(type(self).__name__, progress) as report:
+                fit = self._solve(prepared, options, start, report)
+            results = VectorGEEResults(self, fit, options, cov_type, use_t, df, cov_kwds)
         if not fit.problem.runner.local:
             results.summary()  # what it computes from the data must outlive the workers
         return JointResultsWrapper(results)

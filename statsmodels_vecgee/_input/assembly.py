@@ -144,7 +144,8 @@ def block_cost(working: Working, components: Sequence[Component], needs: Needs, 
     if needs.equations:
         equations = (rows * sum(slots) + 2) ** 2 // 2
         return equations * max(equations, width)
-    return max(rows * width, working.cost(rows))
+    # Each component costs some calls in every block, so many components get larger blocks.
+    return max(rows * width // (1 + len(slots) // 20), working.cost(rows))
 
 
 def cluster_weights(

@@ -63,16 +63,24 @@ def _frames(
 
 
 def _even_slices(n: int, cost: int) -> Iterator[slice]:
-    count = min(n, -(-n * cost // BLOCK_ENTRIES))
+    count = -(-n * cost // BLOCK_ENTRIES)
+    count = min(n, count + count % 2 * (count > 1))  # an even number keeps two threads busy
     return (slice(n * j // count, n * (j + 1) // count) for j in range(count))
 
 
 def _cut(table: Table, frame: tuple[Array, Array, Array]) -> Block:
     clusters, rows, time_code = frame
+    run = table.clustering.sizes is None and rows[0, -1] - rows[0, 0] == rows.size - 1
+    partial_masks = [one.observed for one in table.components if one.observed is not None]
+    if table.clustering.sizes is None and len(partial_masks) > 1:
+        # With the emptiest rows first, each correction for a missing cell works on a slice.
+        by_count = np.argsort(
+            np.sum([mask[rows[0]] for mask in partial_masks], 0, np.int16), kind="stable"
+        )
+        clusters, rows, run = clusters[by_count], rows[:, by_count], False
     rows = np.ascontiguousarray(rows)
     present = rows >= 0
     padded = not present.all()
-    run = table.clustering.sizes is None and rows[0, -1] - rows[0, 0] == rows.size - 1
 
     def gather(values: Array) -> Array:
         """A fresh array (..., T, n) from one that has the rows first."""

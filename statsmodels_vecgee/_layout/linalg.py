@@ -23,6 +23,11 @@ def finite(vector: Array) -> bool:
     return math.isfinite(sum(vector.tolist()))
 
 
+def columns_of(x: Array, at: slice | Array) -> Array:
+    """``x[..., at]``; for an index array, ``take`` keeps the last axis contiguous."""
+    return x[..., at] if isinstance(at, slice) else x.take(at, axis=-1)
+
+
 def triangle(matrix: Array) -> Array:
     """The square R of a QR factorisation, also where there are fewer rows than columns."""
     found = np.asarray(np.linalg.qr(matrix, mode="r"))

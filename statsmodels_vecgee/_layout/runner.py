@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from contextlib import AbstractContextManager, nullcontext
 from typing import Any, Protocol
 
 import numpy as np
@@ -10,7 +11,7 @@ import numpy as np
 from .._typing import Array
 from .block import Block
 from .sums import add_all
-from .threads import in_threads
+from .threads import SERIAL_BLAS, in_threads
 
 _SAMPLE_EVERY = 12
 
@@ -69,6 +70,11 @@ class Elsewhere:
         )
 
     collect = total = mapped = sample = frame = _refuse
+
+
+def serial_blas(runner: Runner) -> AbstractContextManager[None]:
+    """A context for a whole fit. For one small block it would cost more than it saves."""
+    return SERIAL_BLAS if len(getattr(runner, "blocks", ())) > 1 else nullcontext()
 
 
 def every_few(items: Sequence[Any]) -> Sequence[Any]:

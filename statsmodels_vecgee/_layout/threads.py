@@ -12,15 +12,16 @@ from typing import Any
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
-_FEWEST_FOR_THREADS = 4  # blocks
+_FEWEST_FOR_THREADS = 4  # blocks; with fewer, waking the threads costs more than they save
 _MOST_THREADS = 8
 
 
 class _SerialBlas:
-    """Holds BLAS to one thread while any fit is in a pass over several blocks.
+    """Holds BLAS to one thread while any fit of several blocks is at work.
 
-    A block's products are thin, and BLAS's own threads slow them down severalfold, the more so
-    beside ours. The setting belongs to the process, so the last to leave restores it.
+    A block's products are thin, and BLAS's own threads slow them down severalfold. They also
+    spin after a call, on the cores that ours need. The setting belongs to the process, so the last
+    to leave restores it.
     """
 
     def __init__(self) -> None:
@@ -41,7 +42,7 @@ class _SerialBlas:
                 self.limit.restore_original_limits()
 
 
-_SERIAL_BLAS = _SerialBlas()
+SERIAL_BLAS = _SerialBlas()
 
 
 def thread_count() -> int:
@@ -58,7 +59,7 @@ def in_threads(function: Callable[[Any], Any], items: Sequence[Any]) -> list[Any
     if len(items) < 2:
         return [function(item) for item in items]
     threads = thread_count() if len(items) >= _FEWEST_FOR_THREADS else 1
-    with _SERIAL_BLAS:
+    with SERIAL_BLAS:
         if threads == 1:
             return [function(item) for item in items]
         with ThreadPoolExecutor(threads) as pool:

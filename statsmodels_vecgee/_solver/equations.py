@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 
-from .._covariance.units import outer_sum
 from .._layout.block import Block
 from .._layout.coordinates import Coordinates
 from .._layout.linalg import finite
@@ -153,4 +152,4 @@ def _ipw_pass(setting: Setting, block: Block) -> Array:
 
 def _last_pass(setting: Setting, bread: bool, block: Block) -> tuple[Any, ...]:
     terms = Terms(setting, block)
-    return terms.bread() if bread else None, outer_sum(terms.scores, block.freq)
+    return terms.bread() if bread else None, terms.meat()

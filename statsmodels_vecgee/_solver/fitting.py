@@ -97,7 +97,9 @@ def find_root(
     near = None if start is not None else _from_sample(problem, working)
     if near is not None:
         with contextlib.suppress(OutOfRange):
-            solution = solve(equations, near, ctol, maxiter, report)
+            solution = solve(
+                equations, near[0], ctol, maxiter, report, None if problem.small else near[1]
+            )
             if solution.status in ("converged", "maxiter"):
                 return solution
     if working.diagonal:
@@ -121,8 +123,8 @@ def _cells_at_edge(point: Point, block: Block) -> int:
     return count
 
 
-def _from_sample(problem: Problem, working: Working) -> Array | None:
-    """A start from a few blocks of a large problem, if they determine one."""
+def _from_sample(problem: Problem, working: Working) -> tuple[Array, Array] | None:
+    """A start and a bread from a few blocks of a large problem, if they determine one."""
     runner = problem.runner.sample()
     if runner is None:
         return None
@@ -139,7 +141,9 @@ def _from_sample(problem: Problem, working: Working) -> Array | None:
         solution = find_root(sample, working, None, 1.0, 12, silent)
     except ValueError:
         return None
-    return solution.last.theta if solution.status == "converged" else None
+    if solution.status != "converged" or solution.last.bread is None:
+        return None
+    return solution.last.theta, solution.last.bread * (problem.survey.n_rows / survey.n_rows)
 
 
 def _independence(

@@ -16,6 +16,7 @@ from .equations import Evaluation, Problem
 _HALVINGS = 30
 _ROUNDING = 2e-14
 _MEMORY = 4  # steps that the extrapolation looks back
+_SLOW = 0.02  # the rate above which extrapolation pays, even where a step is cheap
 _DRIFT = 0.02  # of the linear predictors, in a step that is tiny in standard errors
 
 
@@ -55,22 +56,23 @@ def solve(
     ctol: float,
     maxiter: int,
     report: Callable[[int, float], None],
-    previous: Evaluation | None = None,
+    bread: Array | None = None,
 ) -> Solution:
     """Iterate from ``theta`` until a step is shorter than ``ctol`` standard errors.
 
     A large problem keeps its bread while that still gives fast convergence, since the root
-    depends on the score alone.
+    depends on the score alone. ``bread`` is a guess at it, for the first step.
     """
     problem = system.problem
-    current, step = _attempt(system, theta, previous, None)
+    current, step = _attempt(system, theta, None, bread)
     if current is None:
         raise OutOfRange(
             "The equations cannot be evaluated at the starting values: a mean is outside its "
             "family's range, or overflows. Leave out start_params, or pass ones nearer the fit."
         )
     watch, history = _Separation(problem), _Extrapolation()
-    small, before, moved, iteration = problem.small, np.inf, 0.0, 0
+    small, before, iteration = problem.small, np.inf, 0
+    moved = 0.0 if bread is None else np.inf  # since the bread was computed
     while True:
         assert current.bread is not None
         setting = current.setting
@@ -95,14 +97,14 @@ def solve(
             if drifting or length > min(before, 1):
                 history.clear()
             if length < 1:
-                origin, move = history.improve(current, step, 0.02 * before < length)
+                origin, move = history.improve(current, step, not small or length > _SLOW * before)
             trial, onward = _search(system, origin, move, size, refresh)
             if trial is None:
                 status = "stalled"
         if status or trial is None:
             return Solution(current, status or "", iteration, step, size, watch.separated)
         current, step, before = trial, onward, length
-        moved, iteration = moved * (not refresh), iteration + 1
+        moved, iteration = 0.0 if refresh else moved, iteration + 1
 
 
 def _close(current: Evaluation, size: float, ctol: float) -> bool:

@@ -20,7 +20,7 @@ from .equations import Evaluation, Problem, solved_pass
 from .fitting import Fit, Report, fit
 from .means import Point
 from .scoring import solve
-from .stacking import nudges
+from .stacking import log_spread, nudges
 from .terms import Setting
 
 WORKING_MOMENTS = ("independence", "gaussian", "structural", "common")
@@ -83,8 +83,7 @@ class JointTerms:
         steps = nudges(etas, self.state, setting.scale)
         up, down = (means.fitted([eta + s * h for eta, h in zip(etas, steps)]) for s in (1, -1))
         width = 2 * np.concatenate([np.broadcast_to(h, block.shape) for h in steps])
-        ratios = [r.variance(a) / r.variance(b) for r, a, b in zip(means.responses, up, down)]
-        spread = np.log(np.concatenate(ratios)).reshape(m, -1) / (2 * width)
+        spread = log_spread(means.responses, up, down).reshape(m, -1) / width
         slopes = [self.rho * spread[self.first], self.rho * spread[self.second]]
 
         n_pairs, products = pairs.cells.shape[1], m + np.arange(len(self.first))

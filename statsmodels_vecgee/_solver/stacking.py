@@ -13,6 +13,7 @@ from .._structures.working import Residuals
 from .._typing import Array
 from .fitting import Fit
 from .means import Point, State
+from .response import Response
 from .terms import Setting, Terms
 
 _STEP = 1e-5
@@ -38,6 +39,16 @@ def nudges(etas: list[Array], state: State, scale: Array) -> list[Array]:
         reach = phi**0.5 / (1.0 if slope is None else np.abs(slope).max(axis=(0, 1)) + 1e-300)
         steps.append(_STEP * np.minimum(reach, np.maximum(np.abs(eta).max(axis=0), 1)))
     return steps
+
+
+def log_spread(responses: list[Response], up: list[Array], down: list[Array]) -> Array:
+    """The change in each slot's log standard deviation; a categorical one's is always 1."""
+    return np.concatenate(
+        [
+            np.zeros(a[1:].shape) if len(a) > 1 else np.log(one.variance(a) / one.variance(b)) / 2
+            for one, a, b in zip(responses, up, down)
+        ]
+    )
 
 
 def _nudged(point: Point, block: Block, etas: list[Array], scale: Array) -> Residuals:
@@ -70,6 +81,9 @@ def _sums(setting: Setting, groups: Array, block: Block) -> tuple[Array, Array, 
         own, gradient, precision = working.equations(params, block, base, base)
         scores[g:] = gradient.each(precision * own)
         precision = precision * weight
+        # What is differentiated is the centred product, which is the standardised one times the
+        # standard deviations. ALR's residual has only the first cell's.
+        centred = own, own * working.spreads_twice(pairs)
         rest[g:, g:] = gradient.gram(precision)
         for j, member in enumerate(members):
             up, down = (
@@ -80,6 +94,7 @@ def _sums(setting: Setting, groups: Array, block: Block) -> tuple[Array, Array, 
                 for h in (-_STEP, _STEP)
             )
             change = (residual(up, up) - residual(down, down)) / (2 * _STEP)
+            change += sum(r * member[at, None] / 2 for r, at in zip(centred, pairs.slots))
             rest[g:, j] = -gradient.total(precision * change)
 
     etas = point.predictors(block)
@@ -97,7 +112,11 @@ def _sums(setting: Setting, groups: Array, block: Block) -> tuple[Array, Array, 
                 residual(up, base) - residual(down, base),
                 residual(base, up) - residual(base, down),
             )
-            slopes = [precision * change / pairs.side(width, j) for j, change in enumerate(changes)]
+            spread = log_spread(means.responses, up.means, down.means)
+            slopes = [
+                precision * (change + r * pairs.side(spread, j)) / pairs.side(width, j)
+                for j, (change, r) in enumerate(zip(changes, centred))
+            ]
         for k, response in enumerate(means.responses):
             if layer >= response.slots:
                 continue

@@ -9,10 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from .._covariance.units import Units
+from .._covariance.units import Units, outer_sum
 from .._layout.block import Block
 from .._layout.coordinates import Coordinates
 from .._layout.runner import Runner
+from .._layout.scaled import Scaled
 from .._lazy import lazy
 from .._structures.working import Dependence, Residuals, Working
 from .._typing import Array
@@ -71,23 +72,18 @@ class Terms:
         return self._solve(self.state.residuals)
 
     @lazy
-    def flat(self) -> Array:
-        """Z as (coefficients, T, n), for components of one slot."""
-        z = np.empty((self.means.n_coefficients, *self.block.shape))
-        for part, slope, x in zip(self.means.coefficients, self.state.slopes, self.block.x):
-            if slope is None:
-                z[part] = x
-            else:
-                np.multiply(x, slope[0], out=z[part])
-        return z
-
-    @lazy
     def parts(self) -> list[Array]:
         """Each component's Z, (coefficients, slots, T, n)."""
-        if self.means.scalar:
-            return [self.flat[part, None] for part in self.means.coefficients]
         each = zip(self.means.responses, self.state.slopes, self.block.x)
         return [response.jacobian(slope, x) for response, slope, x in each]
+
+    def _factors(self, weight: Array | None) -> list[Array | None]:
+        """What multiplies each design in Z, for components of one slot, times a root weight."""
+        slopes = [None if slope is None else slope[0, 0] for slope in self.state.slopes]
+        if weight is None:
+            return slopes
+        root = np.broadcast_to(np.sqrt(weight), self.block.shape)
+        return [root if slope is None else slope * root for slope in slopes]
 
     def score(self) -> Array:
         """The summed score of the coefficients."""
@@ -99,12 +95,17 @@ class Terms:
     def bread(self, exact: bool = True) -> Array:
         """The summed bread of the coefficients; unless ``exact``, one good enough for a step."""
         means, weight = self.means, self.block.weight
-        if means.scalar and self.ipw is None and self.inverse.by_row:
-            z = self.flat if weight is None else self.flat * np.sqrt(weight)
-            gram = self.inverse.gram(z.reshape(len(z), -1), means.coefficient_owner, exact)
+        plain = means.scalar and self.ipw is None
+        if plain and self.inverse.by_row:
+            scaled = Scaled(self.block.x, self._factors(weight))
             unit = self.unit[means.coefficient_owner, 0]
-            return gram * unit * unit.T
+            return self.inverse.gram(scaled, means.coefficient_owner, exact) * unit * unit.T
         bread = np.zeros((means.n_coefficients,) * 2)
+        if plain and self.setting.working.diagonal:
+            each = zip(means.coefficients, self.block.x, self._factors(weight), self.setting.scale)
+            for part, x, factor, scale in each:
+                bread[part, part] = Scaled([x], [factor]).gram() / scale
+            return bread
         for k, z in enumerate(self.parts):
             z = z if weight is None else z * weight
             if self.setting.working.diagonal:
@@ -119,6 +120,15 @@ class Terms:
             for rows, slots, other in zip(means.coefficients, means.slots, self.parts):
                 bread[rows, means.coefficients[k]] = _contract(other, solved[:, slots])
         return bread
+
+    def meat(self) -> Array:
+        """The summed outer products of the scores of θ."""
+        block = self.block
+        if not self.means.scalar or block.shape[0] > 1 or self.ipw is not None:
+            return outer_sum(self.scores, self.freq)
+        weight = block.weight if block.sampling is None else block.weight * block.sampling
+        factors = [e if f is None else e * f for e, f in zip(self.solved, self._factors(weight))]
+        return self.setting.coordinates.folded(Scaled(block.x, factors).gram())
 
     def _back(self, values: Array) -> Array:
         """``Zᵀ values`` for each cluster, in the solver's parameters."""

@@ -74,6 +74,10 @@ class PairModel(Working):
         weight = np.broadcast_to(1 / variance, residual.shape)
         return pairs.masked(residual), gradient, pairs.masked(weight)
 
+    def spreads_twice(self, pairs: PairIndex) -> Any:
+        """Which residuals are standardised by the second cell as well as the first."""
+        return True
+
     def _residual(self, pairs: PairIndex, rho: Array, e: tuple[Array, Array]) -> Array:
         return e[0] * e[1] - rho
 
@@ -235,6 +239,9 @@ class OddsRegression(PairRegression):
         rho, slope = binary.odds_correlation(eta, *means)
         odds = self.pairs(block).binomial
         return (rho, slope) if odds.all() else (np.where(odds, rho, eta), np.where(odds, slope, 1))
+
+    def spreads_twice(self, pairs: PairIndex) -> Any:
+        return ~pairs.binomial if self.alternating else True
 
     def _residual(self, pairs: PairIndex, rho: Array, e: tuple[Array, Array]) -> Array:
         """ALR's ``y_j - E[y_j | y_k]``, over the standard deviation of y_j."""

@@ -13,11 +13,12 @@ from typing import Any
 import numpy as np
 from scipy.linalg import lapack
 
-from .._layout.linalg import identity
+from .._layout.linalg import columns_of, identity
+from .._layout.scaled import Scaled
+from .._lazy import lazy
 from .._typing import Array
 
 _SWEEP = 10  # cells up to which elimination along the cluster axis beats LAPACK
-_GRAM_CHUNK = 200_000
 
 
 class Precision:
@@ -29,7 +30,7 @@ class Precision:
     def solve(self, x: Array) -> Array:
         return x
 
-    def gram(self, z: Array, cell: Array, exact: bool) -> Array:
+    def gram(self, z: Scaled, cell: Array, exact: bool) -> Array:
         """``Zᵀ R⁻¹ Z`` in one product, where row j of z is zero outside ``cell[j]``.
 
         Unless ``exact``, the clusters' inverses may be replaced by their average.
@@ -63,6 +64,15 @@ class Gaps:
         ordered = [cells[first[count > j] + j] for j in range(count.max(initial=0))]
         return cls(clusters, ordered, present @ present.T, n_active)
 
+    def some(self, start: int = 0, stop: int | None = None) -> slice | Array:
+        """Part of ``clusters``, as a slice if they come first in the batch and in order."""
+        start, stop, _ = slice(start, stop).indices(len(self.clusters))
+        return slice(start, stop) if self._leading else self.clusters[start:stop]
+
+    @lazy
+    def _leading(self) -> bool:
+        return np.array_equal(self.clusters, np.arange(len(self.clusters)))
+
 
 class Shared(Precision):
     """One matrix for all clusters. An inactive cell takes a rank-one term off its inverse."""
@@ -84,8 +94,8 @@ class Shared(Precision):
     def solve(self, x: Array) -> Array:
         out = self.inverse @ x
         if self.gaps is not None and self.factors:
-            clusters = self.gaps.clusters
-            part, fixed = x.take(clusters, axis=-1), out.take(clusters, axis=-1)
+            clusters = self.gaps.some()
+            part, fixed = columns_of(x, clusters), columns_of(out, clusters)
             for factor in self.factors:
                 n = factor.shape[1]
                 along = np.einsum("mn,...mn->...n", factor, part[..., :n])
@@ -93,22 +103,22 @@ class Shared(Precision):
             out[..., clusters] = fixed
         return out
 
-    def gram(self, z: Array, cell: Array, exact: bool) -> Array:
+    def gram(self, z: Scaled, cell: Array, exact: bool) -> Array:
         gaps, inverse = self.gaps, self.inverse
         if gaps is not None and not exact:
             summed = gaps.n_active * inverse - sum(factor @ factor.T for factor in self.factors)
             inverse = summed / np.maximum(gaps.together, 1)
-        total = z.dot(z.T) * inverse.take(cell, 0).take(cell, 1)
+        total = z.gram() * inverse.take(cell, 0).take(cell, 1)
         if gaps is None or not exact:
             return total
-        width = max(256, _GRAM_CHUNK // len(z))
+        width = z.width
         for start in range(0, len(gaps.clusters), width):
-            part = z.take(gaps.clusters[start : start + width], axis=1)
+            part = z.piece(gaps.some(start, start + width))
             for factor in self.factors:
                 if factor.shape[1] > start:
                     scaled = factor[cell, start : start + width]
                     scaled *= part[:, : scaled.shape[1]]
-                    total -= scaled @ scaled.T
+                    total -= scaled.dot(scaled.T)
         return total
 
 

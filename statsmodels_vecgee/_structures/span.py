@@ -9,6 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from .._layout.block import Block
+from .._layout.scaled import Scaled
 from .._lazy import lazy
 from .._typing import Array
 from .axes import Axes
@@ -208,5 +209,5 @@ class OverSpan(Precision):
             out[..., slots, :, :] = part.solve(self.span.cut(x, slots)).reshape(shape)
         return out
 
-    def gram(self, z: Array, cell: Array, exact: bool) -> Array:
+    def gram(self, z: Scaled, cell: Array, exact: bool) -> Array:
         return self.parts[0].gram(z, cell, exact)

@@ -94,7 +94,8 @@ class Spanned(Working):
         """Index pairs to check. In long series: neighbours, and the extremes of the means."""
         m, n = series.shape
         if m <= _ALL_PAIRS or not self.closed_form:
-            return ((np.arange(m - lag), np.arange(lag, m)) for lag in range(1, m))
+            cells = np.flatnonzero(~np.isnan(logit).all(axis=1))
+            return ((cells[:-lag], cells[lag:]) for lag in range(1, len(cells)))
         known = ~np.isnan(logit)
         low = np.argsort(np.where(known, logit, np.inf), axis=0)[:2]
         high = np.argsort(np.where(known, -logit, np.inf), axis=0)[:2]
