@@ -1,8 +1,7 @@
 """Speed and memory against statsmodels and geepack, as ratios within one run.
 
 Run ``python benchmarks/speed.py [section ...]`` on a quiet machine. Every time runs from the
-constructor to robust errors, and is the best of several runs; a peer that needs more than a few
-seconds runs once. Each comparison also checks that the two fits agree.
+constructor to standard errors, and is the best of several runs; geepack runs once. Each comparison also checks that the two fits agree.
 """
 
 from __future__ import annotations
@@ -31,14 +30,19 @@ Row = tuple[str, str, str, str, str, str]
 BINOMIAL = sm.families.Binomial()
 
 
-def best(function: Callable[[], Any], budget: float = 3.0) -> tuple[float, Any]:
-    """The least time of the runs that fit in a budget of seconds, and the result."""
-    times: list[float] = []
-    while sum(times) < budget:
-        start = time.perf_counter()
-        result = function()
-        times.append(time.perf_counter() - start)
-    return min(times), result
+def race(*functions: Callable[[], Any], rounds: int = 3) -> list[tuple[float, Any]]:
+    """Each function's least time and its result.
+
+    They take turns of about a second, so that a change in the machine's speed reaches them all.
+    """
+    found: list[tuple[float, Any]] = [(np.inf, None)] * len(functions)
+    for _ in range(rounds):
+        for j, function in enumerate(functions):
+            turn = time.perf_counter()
+            while (start := time.perf_counter()) < turn + 1:
+                result = function()
+                found[j] = min(found[j][0], time.perf_counter() - start), result
+    return found
 
 
 def peak(function: Callable[[], Any]) -> int:
@@ -58,14 +62,14 @@ def verdict(target: float | None, met: bool, sign: str) -> str:
 
 
 def faster(work: str, ours: float, peer: str, theirs: float, target: float | None) -> Row:
-    ratio = theirs / ours
-    judged = verdict(target, ratio >= (target or 0), "≥")
+    times = theirs / ours
+    judged = verdict(target, times >= (target or 0), "≥")
     return (
         work,
         seconds(ours),
         peer,
         seconds(theirs),
-        f"{ratio:.{0 if ratio > 99 else 1}f} × faster",
+        f"{times:.{0 if times > 99 else 1 if times > 2 else 2}f} × as fast",
         judged,
     )
 
@@ -85,9 +89,12 @@ def ours(*args: Any, **kwargs: Any) -> Any:
     return results
 
 
-def glms(endog: np.ndarray, exog: list[np.ndarray], family: list[Any]) -> np.ndarray:
+def glms(
+    endog: np.ndarray, exog: list[np.ndarray], family: list[Any], cov_type: str = "nonrobust"
+) -> np.ndarray:
     missing = "drop" if np.isnan(endog[:200]).any() else "none"
-    fits = [sm.GLM(y, x, f, missing=missing).fit() for y, x, f in zip(endog.T, exog, family)]
+    models = [sm.GLM(y, x, f, missing=missing) for y, x, f in zip(endog.T, exog, family)]
+    fits = [model.fit(cov_type=cov_type) for model in models]
     assert all(np.isfinite(fit.bse).all() for fit in fits)
     return np.concatenate([fit.params for fit in fits])
 
@@ -97,41 +104,53 @@ def agree(results: Any, params: Any, errors: float) -> None:
     assert (np.abs(np.asarray(results.params) - params) < errors * np.asarray(results.bse)).all()
 
 
-def against_glms(work: str, data: Any, target: float) -> tuple[Row, float]:
-    own, results = best(partial(ours, *data, "unstructured"))
-    theirs, params = best(partial(glms, *data))
+def against_glms(work: str, data: Any, target: float) -> Iterator[Row]:
+    """The target is held against the plain GLMs, which do less than we do."""
+    (own, results), (plain, params), (robust, _) = race(
+        partial(ours, *data, "unstructured"), partial(glms, *data), partial(glms, *data, "HC0")
+    )
     agree(results, params, 4)
-    return faster(work, own, f"{len(data[2])} GLMs", theirs, target), own
+    yield faster(work, own, f"{len(data[2])} GLMs", plain, target)
+    yield faster("the same", own, f"{len(data[2])} GLMs with HC0", robust, None)
+
+
+def ratio(work: str, first: Any, base: str, second: Any, target: float | None) -> Row:
+    (own, _), (other, _) = race(first, second)
+    return costs(work, own, base, other, target)
+
+
+def formula_glms(formulas: list[str], frame: pd.DataFrame, family: list[Any]) -> list[Any]:
+    return [smf.glm(f, frame, family=one).fit().bse for f, one in zip(formulas, family)]
 
 
 def large() -> Iterator[Row]:
     data = endog, exog, family = wide(1_000_000)
-    row, own = against_glms("1,000,000 rows, 3 components, arrays", data, 12)
-    yield row
-    design = np.hstack(exog)
-    yield costs("the same", own, "one Gram product", best(lambda: design.T @ design, 1)[0], None)
-    size, used = endog.nbytes + design.nbytes, peak(partial(ours, *data, "unstructured"))
-    design = np.empty(0)
-    yield costs("the same, peak memory", used, "the inputs", size, 1.5, memory=True)
-    holes = best(partial(ours, *wide(1_000_000, missing=0.1), "unstructured"))[0]
-    yield costs("the same, 10% of cells missing", holes, "complete", own, 2)
+    yield from against_glms("1,000,000 rows, 3 components, arrays", data, 12)
+    fit, design = partial(ours, *data, "unstructured"), np.hstack(exog)
+    yield ratio("the same", fit, "one Gram product", lambda: design.T @ design, None)
+    used = peak(fit)
+    yield costs(
+        "the same, peak memory", used, "the inputs", endog.nbytes + design.nbytes, 1.5, memory=True
+    )
+    holes = partial(ours, *wide(1_000_000, missing=0.1), "unstructured")
+    yield ratio("the same, 10% of cells missing", holes, "complete", fit, 2)
     frame, formulas = as_frame(endog, exog)
-    from_formulas = best(partial(ours, formulas, frame, family, "unstructured"))[0]
-    theirs = best(
-        lambda: [smf.glm(f, frame, family=one).fit().bse for f, one in zip(formulas, family)]
-    )[0]
-    yield faster("the same, formulas", from_formulas, "3 formula GLMs", theirs, 6)
+    (own, _), (theirs, _) = race(
+        partial(ours, formulas, frame, family, "unstructured"),
+        partial(formula_glms, formulas, frame, family),
+    )
+    yield faster("the same, formulas", own, "3 formula GLMs", theirs, 6)
     tenfold = partial(ours, *wide(10_000_000), "unstructured")
-    yield costs("10,000,000 rows", best(tenfold, 6)[0], "1,000,000", own, 12)
+    yield ratio("10,000,000 rows", tenfold, "1,000,000", fit, 12)
     yield costs("the same, peak memory", peak(tenfold), "1,000,000", used, 12, memory=True)
 
 
 def small() -> Iterator[Row]:
-    yield against_glms("41 rows, 2 components", wide(41, 2, 1), 1)[0]
+    yield from against_glms("41 rows, 2 components", wide(41, 2, 1), 1)
 
 
 def many() -> Iterator[Row]:
-    yield against_glms("20,000 rows, 40 components, 10% missing", wide(20_000, 40, 5, 0.1), 1)[0]
+    yield from against_glms("20,000 rows, 40 components, 10% missing", wide(20_000, 40, 5, 0.1), 1)
 
 
 def geepack(y: np.ndarray, x: np.ndarray, groups: np.ndarray, structure: str) -> Any:
@@ -155,8 +174,11 @@ def clusters() -> Iterator[Row]:
     y, x, groups, times = clustered(20_000, 5)
     for name, peer in peers.items():
         work = f"20,000 clusters of 5, {name}"
-        own, results = best(partial(ours, y, x, BINOMIAL, name, groups=groups, time=times))
-        theirs, fit = best(lambda peer=peer: sm.GEE(y, x, groups, times, BINOMIAL, peer()).fit())
+        (own, results), (theirs, fit) = race(
+            partial(ours, y, x, BINOMIAL, name, groups=groups, time=times),
+            lambda peer=peer: sm.GEE(y, x, groups, times, BINOMIAL, peer()).fit(),
+            rounds=2,
+        )
         agree(results, fit.params, 0.1)
         yield faster(work, own, "statsmodels GEE", theirs, 80)
         if (found := geepack(y, x, groups, name)) is not None:
@@ -166,7 +188,7 @@ def clusters() -> Iterator[Row]:
 
 def long() -> Iterator[Row]:
     y, x, groups, _ = clustered(30, 400)
-    own, results = best(partial(ours, y, x, BINOMIAL, "exchangeable", groups=groups))
+    ((own, results),) = race(partial(ours, y, x, BINOMIAL, "exchangeable", groups=groups))
     if (found := geepack(y, x, groups, "exchangeable")) is not None:
         agree(results, found[1:], 0.1)
         yield faster("30 clusters of 400, exchangeable", own, "geepack", found[0], 200)
@@ -175,17 +197,15 @@ def long() -> Iterator[Row]:
             partial(ours, y, x, BINOMIAL, name, groups=groups, time=times)
             for y, x, groups, times in (clustered(20, 5_000), clustered(20, 50_000))
         )
-        yield costs(f"20 clusters of 50,000, {name}", best(tall)[0], "of 5,000", best(short)[0], 12)
+        yield ratio(f"20 clusters of 50,000, {name}", tall, "of 5,000", short, 12)
         yield costs("the same, peak memory", peak(tall), "of 5,000", peak(short), 12, memory=True)
 
 
 def corrections() -> Iterator[Row]:
-    data = wide(100_000)
-    own = best(partial(ours, *data, "unstructured"))[0]
+    fit = partial(ours, *wide(100_000), "unstructured")
     for name in ("bias_reduced", "kauermann_carroll", "fay_graubard", "jackknife"):
-        fresh = [ours(*data, "unstructured") for _ in range(5)]
-        extra = min(best(partial(one.standard_errors, name), 1e-9)[0] for one in fresh)
-        yield costs(f"100,000 rows, `{name}`", extra, "the fit", own, 5)
+        (both, _), (own, _) = race(lambda name=name: fit().standard_errors(name), fit, rounds=2)
+        yield costs(f"100,000 rows, `{name}` after the fit", both - own, "the fit", own, 5)
 
 
 def alternating(y: np.ndarray, x: np.ndarray, groups: np.ndarray, times: np.ndarray) -> Any:
@@ -201,12 +221,13 @@ def their_odds_ratio(y: np.ndarray, x: np.ndarray, groups: np.ndarray) -> Any:
 
 def association() -> Iterator[Row]:
     data = y, x, groups, times = clustered(100_000, 4)
-    base = best(partial(ours, y, x, BINOMIAL, "unstructured", groups=groups, time=times))[0]
-    own = best(partial(alternating, *data))[0]
-    yield costs("100,000 clusters of 4, ALR with its errors", own, "unstructured", base, 10)
+    base = partial(ours, y, x, BINOMIAL, "unstructured", groups=groups, time=times)
+    work = "100,000 clusters of 4, ALR with its errors"
+    yield ratio(work, partial(alternating, *data), "unstructured", base, 10)
     data = clustered(2_000, 4)
-    own, results = best(partial(alternating, *data))
-    theirs, fit = best(partial(their_odds_ratio, *data[:3]))
+    (own, results), (theirs, fit) = race(
+        partial(alternating, *data), partial(their_odds_ratio, *data[:3]), rounds=2
+    )
     agree(results, fit.params, 0.5)
     yield faster("2,000 clusters of 4, ALR", own, "statsmodels `GlobalOddsRatio`", theirs, None)
 
@@ -214,12 +235,15 @@ def association() -> Iterator[Row]:
 def ordinal() -> Iterator[Row]:
     y, x, groups, times = clustered(2_000, 4, cuts=(-1.0, 0.0, 1.0))
     fit = partial(ours, y, x, families.Ordinal(), groups=groups, time=times)
-    own, results = best(partial(fit, cov_struct.GlobalOddsRatio()))
-    theirs, peer = best(partial(their_odds_ratio, y, x, groups))
+    (own, results), (theirs, peer) = race(
+        partial(fit, cov_struct.GlobalOddsRatio()),
+        partial(their_odds_ratio, y, x, groups),
+        rounds=2,
+    )
     agree(results, peer.params * np.r_[-np.ones(3), np.ones(10)], 0.5)
     yield faster("2,000 clusters of 4, ordinal, global odds ratio", own, "`OrdinalGEE`", theirs, 20)
-    theirs = best(lambda: sm.OrdinalGEE(y, x[:, 1:], groups).fit())[0]
-    yield faster("the same, independence", best(fit)[0], "`OrdinalGEE`", theirs, 20)
+    (own, _), (theirs, _) = race(fit, lambda: sm.OrdinalGEE(y, x[:, 1:], groups).fit(), rounds=2)
+    yield faster("the same, independence", own, "`OrdinalGEE`", theirs, 20)
 
 
 SECTIONS = [large, small, many, clusters, long, corrections, association, ordinal]

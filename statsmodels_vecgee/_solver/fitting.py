@@ -13,6 +13,7 @@ import numpy as np
 from scipy.linalg import lapack
 
 from .._layout.block import Block
+from .._layout.scaled import Scaled
 from .._structures.working import Working
 from .._typing import Array
 from .equations import Equations, Problem
@@ -188,9 +189,8 @@ def _normal_equations(means: Means, base: Array, flat: bool, block: Block) -> tu
         target, weight = response.start_target(y, flat)
         if block.observed is not None:
             weight = weight * block.observed[k]
-        gram[part, part] = response.design_gram(
-            (x * weight).reshape(len(x), -1) @ x.reshape(len(x), -1).T
-        )
+        root = None if np.ndim(weight) == 0 else np.sqrt(weight)
+        gram[part, part] = response.design_gram(Scaled([x], [root]).gram())
         rest = (target - response.predictor(base[part], x, block.offset[k])) * weight
         right[part] = response.design(x).reshape(part.stop - part.start, -1) @ rest.ravel()
     return gram, right

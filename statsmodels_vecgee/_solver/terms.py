@@ -59,7 +59,7 @@ class Terms:
         self.unit = setting.unit
         self.ipw = None if block.ipw is None else block.ipw[self.means.slot_owner]
 
-    # Z leaves out the dispersions, which ``_solve`` applies on both sides.
+    # Z leaves out the dispersions, which are applied on both sides of R⁻¹.
 
     def _solve(self, values: Array) -> Array:
         scaled = values * (self.unit if self.ipw is None else self.unit * self.ipw)
@@ -94,29 +94,30 @@ class Terms:
 
     def bread(self, exact: bool = True) -> Array:
         """The summed bread of the coefficients; unless ``exact``, one good enough for a step."""
+        unit = self.setting.scale[self.means.coefficient_owner, None] ** -0.5
+        return self._unscaled_bread(exact) * unit * unit.T
+
+    def _unscaled_bread(self, exact: bool) -> Array:
         means, weight = self.means, self.block.weight
         plain = means.scalar and self.ipw is None
         if plain and self.inverse.by_row:
             scaled = Scaled(self.block.x, self._factors(weight))
-            unit = self.unit[means.coefficient_owner, 0]
-            return self.inverse.gram(scaled, means.coefficient_owner, exact) * unit * unit.T
+            return self.inverse.gram(scaled, means.coefficient_owner, exact)
         bread = np.zeros((means.n_coefficients,) * 2)
         if plain and self.setting.working.diagonal:
-            each = zip(means.coefficients, self.block.x, self._factors(weight), self.setting.scale)
-            for part, x, factor, scale in each:
-                bread[part, part] = Scaled([x], [factor]).gram() / scale
+            for part, x, factor in zip(means.coefficients, self.block.x, self._factors(weight)):
+                bread[part, part] = Scaled([x], [factor]).gram()
             return bread
         for k, z in enumerate(self.parts):
             z = z if weight is None else z * weight
+            z = z if self.ipw is None else z * self.ipw[means.slots[k]]
             if self.setting.working.diagonal:
-                z = z if self.ipw is None else z * self.ipw[means.slots[k]]
-                gram = _contract(self.parts[k], z) / self.setting.scale[k]
-                bread[means.coefficients[k], means.coefficients[k]] = gram
+                bread[means.coefficients[k], means.coefficients[k]] = _contract(self.parts[k], z)
                 continue
             if len(self.parts) > 1:
                 z, own = np.zeros((len(z), means.n_slots, *self.block.shape)), z
                 z[:, means.slots[k]] = own
-            solved = self._solve(z)
+            solved = self.inverse.solve(z)
             for rows, slots, other in zip(means.coefficients, means.slots, self.parts):
                 bread[rows, means.coefficients[k]] = _contract(other, solved[:, slots])
         return bread

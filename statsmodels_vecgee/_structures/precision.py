@@ -18,7 +18,7 @@ from .._layout.scaled import Scaled
 from .._lazy import lazy
 from .._typing import Array
 
-_SWEEP = 10  # cells up to which elimination along the cluster axis beats LAPACK
+_SWEEP = 16  # cells up to which elimination along the cluster axis beats LAPACK
 
 
 class Precision:

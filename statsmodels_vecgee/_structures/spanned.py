@@ -97,8 +97,8 @@ class Spanned(Working):
             cells = np.flatnonzero(~np.isnan(logit).all(axis=1))
             return ((cells[:-lag], cells[lag:]) for lag in range(1, len(cells)))
         known = ~np.isnan(logit)
-        low = np.argsort(np.where(known, logit, np.inf), axis=0)[:2]
-        high = np.argsort(np.where(known, -logit, np.inf), axis=0)[:2]
+        low = np.argpartition(np.where(known, logit, np.inf), 1, axis=0)[:2]
+        high = np.argpartition(np.where(known, -logit, np.inf), 1, axis=0)[:2]
         own = np.broadcast_to(np.arange(m)[:, None], (m, n))
         first = np.vstack([own, low[0], high[0], low[0]])
         second = np.vstack([series.neighbours[0] // n, low[1], high[1], high[0]])
