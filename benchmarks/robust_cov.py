@@ -37,8 +37,13 @@ def simulate(rows: int, covariates: int) -> tuple[pd.DataFrame, pd.DataFrame]:
 
 
 def timed(function: Callable[[], Any]) -> tuple[Any, float]:
-    start = time.perf_counter()
-    return function(), time.perf_counter() - start
+    """The result, and the least time of three runs."""
+    times = []
+    for _ in range(3):
+        start = time.perf_counter()
+        result = function()
+        times.append(time.perf_counter() - start)
+    return result, min(times)
 
 
 def summarise(fits: list[Any], **options: Any) -> None:
@@ -53,10 +58,10 @@ def main() -> int:
     design, responses = simulate(arguments.rows, arguments.covariates)
     families = [sm.families.Gaussian(), sm.families.Binomial(), sm.families.Poisson()]
     models = [
-        sm.GLM(responses[name], design, family, missing="drop")
+        partial(sm.GLM, responses[name], design, family, missing="drop")
         for name, family in zip(responses, families)
     ]
-    fits, fitting = timed(lambda: [model.fit() for model in models])
+    fits, fitting = timed(lambda: [model().fit() for model in models])
     print(f"{arguments.rows:,} rows, {3 * design.shape[1]} coefficients: fitted in {fitting:.2f} s")
     groups = pd.Series(np.arange(arguments.rows) // 5)
     cases: dict[str, dict[str, Any]] = {

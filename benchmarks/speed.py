@@ -1,7 +1,8 @@
 """Speed and memory against statsmodels and geepack, as ratios within one run.
 
 Run ``python benchmarks/speed.py [section ...]`` on a quiet machine. Every time runs from the
-constructor to standard errors, and is the best of several runs; geepack runs once. Each comparison also checks that the two fits agree.
+constructor to standard errors, and is the best of several runs; geepack runs once. Comparisons
+with another estimator of the same model also check that the two fits agree.
 """
 
 from __future__ import annotations

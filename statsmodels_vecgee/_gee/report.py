@@ -70,6 +70,14 @@ def _failure(model: VectorGEE, fit: Fit, unbounded: Array) -> str | None:
             f"{solution.size:.2g} standard errors long{where}. Do not rely on these estimates. "
             "Raise maxiter, or try a simpler structure or a link that respects the mean's range."
         )
+    responses = fit.problem.means.responses
+    if not any(
+        one.edges or (one.form == "general" and hasattr(one.link, "power")) for one in responses
+    ):
+        return (
+            f"The fit did not converge: its steps ran away{where}, so the equations may have no "
+            "solution. Do not rely on these estimates. Try a simpler structure, or fewer terms."
+        )
     return (
         f"The fit did not converge: every step leaves the range of the mean{where}, so the "
         "solution lies on its edge or does not exist. Do not rely on these estimates. Use a link "

@@ -17,9 +17,9 @@ _MOST_THREADS = 8
 
 
 class _SerialBlas:
-    """Holds BLAS to one thread while any fit of several blocks is at work.
+    """Holds BLAS to one thread while any fit of several blocks, or adapter, is at work.
 
-    A block's products are thin, and BLAS's own threads slow them down severalfold. They also
+    Their products are thin, and BLAS's own threads slow them down severalfold. They also
     spin after a call, on the cores that ours need. The setting belongs to the process, so the last
     to leave restores it.
     """

@@ -9,6 +9,7 @@ import numpy as np
 
 from .._inference.estimates import check_options
 from .._inference.results import JointResultsWrapper
+from .._layout.threads import SERIAL_BLAS
 from .._messages import choose, reject_keywords, show
 from . import adapters, checks, clusters, hac, joint, naming, registry, rows  # noqa: F401
 from .describe import response
@@ -74,9 +75,9 @@ def robust_cov(
     if information is not None:
         choose("information", information, ["expected", "observed"])
     given, keys = _listed(results)
-    fits = {
-        title: _adapted(one, title, information) for one, title in zip(given, _titles(given, keys))
-    }
+    with SERIAL_BLAS:
+        titles = _titles(given, keys)
+        fits = {title: _adapted(one, title, information) for one, title in zip(given, titles)}
     labels = naming.label(list(fits.values()), keys, alone=given[0] is results)
     matched = rows.match(fits)
     grouped = clusters.form(groups, fits, matched)
