@@ -221,3 +221,11 @@ def test_ordered_labels_keep_their_order():
     assert list(results.params.index) == ["o:low/mid", "o:mid/high", "o:x"]
     close(results.params, gee("o ~ x", data, Ordinal()).params)
     close(results.t_test("o:mid/high - o:low/mid").effect, np.diff(results.params[:2]))
+
+
+@pytest.mark.parametrize("groups", [None, np.arange(30)])
+def test_unstructured_with_one_position_warns_of_no_pairs(groups):
+    y = np.random.default_rng(0).normal(size=30)
+    with pytest.warns(ValueWarning, match="independence was used"):
+        results = VectorGEE(y, np.ones(30), cov_struct="unstructured", groups=groups).fit()
+    assert results.params[0] == pytest.approx(y.mean())

@@ -87,7 +87,7 @@ class FreeMatrix(ByPosition):
 
     def update(self, state: Dependence, sums: Any, scale: Array | None) -> Array:
         products, counts = sums
-        if np.count_nonzero(counts) < counts.size:
+        if np.count_nonzero(counts) < counts.size or not np.count_nonzero(self.free):
             self._note_unseen(state, counts == 0)
             counts = np.where(counts > 0, counts, np.inf)
         if self.liang_zeger:
