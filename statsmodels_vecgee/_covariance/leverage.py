@@ -12,11 +12,10 @@ from collections.abc import Iterator
 import numpy as np
 
 from .._typing import Array
-from .units import Units
+from .units import Units, stack_size
 
 _CHEAP = 3e6  # n·p³ below which decomposing every M beats the series
 _TERMS = 12
-_CHUNK = 2_000_000  # entries of stacked matrices held at once
 _FULL_LEVERAGE = 1e-9
 
 
@@ -65,7 +64,7 @@ class Leverage:
         return total
 
     def _chunks(self, which: Array) -> Iterator[Array]:
-        size = max(1, _CHUNK // len(self.root) ** 2)
+        size = stack_size(len(self.root))
         return (which[i : i + size] for i in range(0, len(which), size))
 
     def _matrices(self, which: Array) -> Array:

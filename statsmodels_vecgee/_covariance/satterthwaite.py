@@ -11,7 +11,6 @@ from functools import partial
 
 import numpy as np
 
-from .._layout.sums import add_all
 from .._typing import Array
 from .corrections import Correction
 from .leverage import Leverage
@@ -61,5 +60,5 @@ def _variance_terms(stack: Array) -> Array:
 def _degrees(mean: Array, same_unit: float, cross: Array) -> float:
     q = len(mean)
     pairs = np.einsum("sjtk,tjsk->", cross, cross), np.einsum("sjtk,sjtk->", cross, cross)
-    variance = add_all([same_unit, *pairs])
+    variance = sum(pairs, same_unit)
     return float((np.trace(mean) / q) ** 2 * q * (q + 1) / variance) if variance > 0 else np.nan

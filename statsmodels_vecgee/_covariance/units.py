@@ -81,3 +81,8 @@ class StoredUnits:
 def outer_sum(columns: Array, freq: Array | None) -> Array:
     """The sum of the outer products of the columns, each counted ``freq`` times."""
     return columns.dot((columns if freq is None else columns * freq).T)
+
+
+def stack_size(p: int) -> int:
+    """How many p × p shares of the bread to hold at once."""
+    return max(1, 2_000_000 // p**2)

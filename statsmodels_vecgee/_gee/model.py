@@ -20,7 +20,7 @@ from .._input.arrays import ArrayReader
 from .._input.assembly import Assembled, Needs, assemble
 from .._input.component import GIVEN_AS_ARRAY, Component
 from .._input.formulas import FormulaReader, OnePart
-from .._input.frame import Frame, subset_of
+from .._input.frame import Frame, is_dask, subset_of
 from .._input.prepared import Prepared
 from .._input.reader import Reader
 from .._layout.runner import serial_blas
@@ -139,7 +139,7 @@ class VectorGEE(Versioned, Model):
         environment = patsy.EvalEnvironment.capture(depth, reference=1).namespace
         data = data if subset is None else subset_of(data, subset)
         model.formula = copy.copy(formulas)
-        if type(data).__module__.startswith("dask"):
+        if is_dask(data):
             from .._dask.loading import load
 
             reader, assembled = load(

@@ -15,7 +15,7 @@ from scipy import special
 from .._inference.estimates import Estimates, half_width
 from .._input.arrays import design_values, designs_given, finite_rows, with_thresholds
 from .._input.component import GIVEN_AS_ARRAY, Component, read_adjustment
-from .._input.frame import Frame, both, present
+from .._input.frame import Frame, both, is_dask, present
 from .._layout.block import Block
 from .._messages import choose, listing
 from .._solver.means import Point
@@ -181,7 +181,7 @@ def predict(
 ) -> Any:
     choose("`which`", which, ["mean", "linear"])
     columns = [name for names in rows.column_names(model, which) for name in names]
-    if type(data).__module__.startswith("dask"):
+    if is_dask(data):
         meta = pd.DataFrame(columns=columns, dtype=float, index=data._meta.index)
         each = partial(
             predict, model._without_data(), params, offset=offset, exposure=exposure, which=which

@@ -137,7 +137,7 @@ def report(model: VectorGEE, fit: Fit, unbounded: Array) -> Report:
         facts.append(("IP weights", f"{model._weighting.least:.3g} to {model._weighting.most:.3g}"))
     titles = {}
     for k, (name, response) in enumerate(zip(problem.names, problem.means.responses)):
-        fixed = "" if np.isnan(problem.dispersion.fixed[k]) else " (fixed)"
+        fixed = "" if problem.dispersion.estimated[k] else " (fixed)"
         event = (
             f"; event {show(response.levels[1])}"
             if response.levels and response.form != "categorical"

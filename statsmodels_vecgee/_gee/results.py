@@ -76,8 +76,7 @@ class VectorGEEResults(JointResults):
         self._title = f"{type(model).__name__} results"
         self._report = report(model, fit, unbounded)
         self.converged, self.n_iter = solution.status == "converged", solution.iterations
-        n_rows = fit.problem.survey.n_rows
-        self.nobs = int(n_rows) if float(n_rows).is_integer() else n_rows
+        self.nobs = tables.whole(fit.problem.survey.n_rows)
         sandwich = refitting.sandwich_of(fit, model._sampled or fit.problem.ipw)
         params = coordinates.params(solution.last.theta[:p])
         super().__init__(model, params, sandwich, cov_type, use_t, df, cov_kwds, unbounded)
@@ -248,7 +247,7 @@ class VectorGEEResults(JointResults):
         Fits can be compared only at one ``scale`` (a number, list or dict), which
         `statsmodels_vecgee.compare` sees to. The default is this fit's own.
         """
-        if scale is None and np.isnan(self._solved().problem.dispersion.fixed).any():
+        if scale is None and self._solved().problem.dispersion.estimated.any():
             warn(
                 "qic() used this fit's own estimated scale, so it cannot be compared with another "
                 "fit's. Pass the same `scale` for all, or use statsmodels_vecgee.compare.",

@@ -19,6 +19,7 @@ from .._typing import Array
 from . import hypotheses
 from .hypotheses import Hypothesis
 from .simultaneous import two_sided
+from .tables import whole
 from .wald import Reduced, typical, whitened_rows
 
 Self = TypeVar("Self", bound="Estimates")
@@ -58,7 +59,7 @@ class Estimates(Versioned, LikelihoodModelResults):
         self._sandwich = sandwich
         self._unbounded = np.zeros(len(params), bool) if unbounded is None else unbounded
         n, p = sandwich.n_units, sandwich.n_params
-        self.n_clusters = int(n) if n == round(n) else n
+        self.n_clusters = whole(n)
         if n < 2:
             raise ValueError(
                 "A sandwich covariance needs at least two clusters, and these data have "

@@ -15,6 +15,11 @@ Facts = Sequence[tuple[str, str]]
 _MOST_SHOWN = 12  # rows of a matrix
 
 
+def whole(value: float) -> float:
+    """A count as an int, unless frequency weights have made it fractional."""
+    return int(value) if float(value).is_integer() else value
+
+
 def count(value: float) -> str:
     """A count, which frequency weights can make fractional."""
     return f"{value:.0f}" if float(value).is_integer() else f"{value:.2f}"

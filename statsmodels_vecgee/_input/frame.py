@@ -132,6 +132,10 @@ def subset_of(data: Any, subset: Any) -> Any:
     return frame.snapshot(frame.names).set_axis(frame.index).loc[subset]
 
 
+def is_dask(data: Any) -> bool:
+    return type(data).__module__.startswith("dask")
+
+
 def is_polars(data: Any) -> bool:
     return type(data).__module__.partition(".")[0] == "polars"
 

@@ -45,7 +45,7 @@ class RobustCovResults(JointResults):
         notes: list[str],
         **options: Any,
     ) -> None:
-        self.nobs = int(nobs) if nobs.is_integer() else nobs
+        self.nobs = tables.whole(nobs)
         self.unit = unit
         self.converged = converged
         self._series = series

@@ -4,15 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any, Protocol
 
 import numpy as np
 from scipy import sparse
 
+from .._covariance.units import stack_size
+from .._lazy import lazy
 from .._typing import Array
-
-_CHUNK = 2_000_000  # entries of stacked matrices held at once
 
 
 class Matrices(Protocol):
@@ -94,7 +93,7 @@ class Placed:
     weights: Array | None
     n_units: int
 
-    @cached_property
+    @lazy
     def sums(self) -> Any:
         return summing(self.unit, self.weights, self.n_units)
 
@@ -129,7 +128,7 @@ class JointUnits:
             sums = block.sums[which]
             pieces = np.unique(sums.indices)
             sums, target = sums[:, pieces].tocsc(), out[:, block.columns, block.columns]
-            size = max(1, _CHUNK // target.shape[1] ** 2)
+            size = stack_size(target.shape[1])
             for start in range(0, len(pieces), size):
                 chunk = slice(start, start + size)
                 stack = block.matrices.information(pieces[chunk])

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -11,6 +10,7 @@ import pandas as pd
 
 from ..._gee.results import VectorGEEResults
 from ..._layout.block import Block
+from ..._lazy import lazy
 from ..._typing import Array
 from ..equations import Escape, Fit, Origin, Refused
 from ..refusals import REMOVED
@@ -25,7 +25,7 @@ class BlockShares:
     setting: Any
     block: Block
 
-    @cached_property
+    @lazy
     def _units(self) -> Any:
         return self.setting.units(self.block)
 
